@@ -1,0 +1,1 @@
+//! Time, timelines and the rules of ITU-T X.147.

@@ -1,0 +1,1 @@
+//! The run, the SQL functions and the models, on DataFusion.

@@ -1,0 +1,1 @@
+//! Pins dependency features so that every cargo command shares one build.

@@ -1,0 +1,1 @@
+//! Readers that turn delivered files into typed Arrow batches and rejects.

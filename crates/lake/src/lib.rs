@@ -1,0 +1,1 @@
+//! Immutable files and atomic snapshots on an object store.

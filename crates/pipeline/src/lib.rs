@@ -1,0 +1,1 @@
+//! The pipeline file: its types, checks and JSON Schema.

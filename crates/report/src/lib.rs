@@ -1,0 +1,1 @@
+//! Figures to HTML, PDF, XLSX, CSV and JSON.

@@ -1,0 +1,1 @@
+//! Synthetic networks whose true availability is known.
