@@ -1,1 +1,35 @@
-//! Time, timelines and the rules of ITU-T X.147.
+//! Time, timelines and the rules of ITU-T X.147. No I/O and no Arrow.
+//!
+//! This crate is internal to x147 and makes no promise of a stable Rust API.
+
+pub mod block;
+pub mod counter;
+pub mod marks;
+pub mod percent;
+pub mod period;
+pub mod probe;
+pub mod schedule;
+pub mod service;
+pub mod status;
+pub mod table;
+pub mod tally;
+pub mod threshold;
+pub mod time;
+pub mod timeline;
+pub mod zone;
+
+/// Text that does not spell the value that was wanted.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{value:?} is not {wanted}: {remedy}")]
+pub struct Invalid {
+    pub value: String,
+    pub wanted: &'static str,
+    pub remedy: String,
+}
+
+impl Invalid {
+    pub fn new(value: &str, wanted: &'static str, remedy: impl Into<String>) -> Self {
+        let (value, remedy) = (value.to_owned(), remedy.into());
+        Self { value, wanted, remedy }
+    }
+}

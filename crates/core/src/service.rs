@@ -1,0 +1,28 @@
+//! Scheduled service time (X.147 7.5.1), and what maintenance does to it.
+
+use crate::marks::Marks;
+
+/// How time in a maintenance window counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum MaintenancePolicy {
+    /// It is not scheduled time.
+    #[default]
+    Exclude,
+    /// It is scheduled, and available whatever the records say.
+    Available,
+    /// The windows have no effect.
+    Ignore,
+}
+
+/// The marks of an instant, from the `plan` (scheduled, in maintenance) and the tables' verdicts.
+#[inline]
+pub fn in_service(plan: Marks, evidence: Marks, policy: MaintenancePolicy) -> Marks {
+    match (plan.has(Marks::SCHEDULED), plan.has(Marks::MAINTENANCE), policy) {
+        (false, ..) => Marks::NONE,
+        (true, true, MaintenancePolicy::Exclude) => Marks::MAINTENANCE | Marks::EXCLUDED,
+        (true, true, MaintenancePolicy::Available) => {
+            Marks::SCHEDULED | Marks::MAINTENANCE | Marks::AVAILABLE
+        }
+        (true, ..) => Marks::SCHEDULED | evidence.verdict(),
+    }
+}
