@@ -16,7 +16,7 @@ pub struct Threshold {
 const LARGEST_TERM: u128 = 1_000_000_000_000;
 
 impl Threshold {
-    pub(crate) const fn one_in(denominator: u64) -> Self {
+    pub const fn one_in(denominator: u64) -> Self {
         Self { numerator: 1, denominator }
     }
 

@@ -1,1 +1,24 @@
-//! The pipeline file: its types, checks and JSON Schema.
+//! The pipeline file, `x147.yaml`: its types, checks and JSON Schema.
+//!
+//! This crate is internal to x147 and makes no promise of a stable Rust API.
+
+mod assess;
+mod audit;
+mod error;
+mod pipeline;
+mod schedule;
+mod schema;
+mod source;
+mod source_checks;
+pub mod spelling;
+mod url;
+mod words;
+pub mod yaml;
+
+pub use assess::{Assess, UnknownPolicy};
+pub use audit::{Audit, CustomAudit, Severity};
+pub use error::{PipelineError, nearest};
+pub use pipeline::Pipeline;
+pub use schema::json_schema;
+pub use source::Source;
+pub use words::{Consecutive, DateOrder, Dating, Format, Initial, Rule};
