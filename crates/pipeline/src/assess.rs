@@ -37,7 +37,9 @@ words! {
     pub enum UnknownPolicy {
         /// Availability is over the time that was observed.
         Exclude = "exclude",
+        /// No news is good news.
         Available = "available",
+        /// Only time seen to be available counts as such.
         Unavailable = "unavailable",
     }
 }

@@ -79,6 +79,10 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
                 }
                 Event::Scalar { value, style, anchor_id, .. } => {
                     let quoted = !matches!(style, ScalarStyle::Plain { .. });
+                    // YAML takes it for a letter, so the key would land in the wrong section.
+                    if !quoted && value.starts_with('\u{a0}') {
+                        return slip("the line has a non-breaking space: use plain spaces");
+                    }
                     if !quoted && value.starts_with(CURLY_QUOTES) {
                         return slip(CURLY_ADVICE);
                     }
@@ -142,20 +146,20 @@ impl<'a, Events: Iterator<Item = Result<(Event<'a>, Span), ScanError>>> Builder<
 /// The parser's complaint, or the likely cause where the line shows one.
 fn advise(text: &str, error: &ScanError) -> Slip {
     let (line, complaint) = (error.marker().line(), error.info());
-    let lines: Vec<&str> = text.lines().take(line).collect();
-    let odd_indent = |text: &&str| {
+    let line = line.min(text.lines().count());
+    let odd_indent = |text: &str| {
         let content = text.trim_start();
         let indent = &text[..text.len() - content.len()];
         !content.is_empty() && !content.starts_with('#') && indent.contains(|c| c != ' ')
     };
-    // Bad indentation is often noticed only on the line after it.
-    if let Some(index) =
-        (lines.len().saturating_sub(2)..lines.len()).find(|i| odd_indent(&lines[*i]))
-    {
+    // The parser points at the value before the bad indentation, or the line after it.
+    let reach = if complaint.contains("tab") { usize::MAX } else { 2 };
+    let mut nearby = text.lines().zip(1..).skip(line.saturating_sub(2)).take(reach);
+    if let Some((_, line)) = nearby.find(|(text, _)| odd_indent(text)) {
         let advice = "the line is indented with a tab or a non-breaking space: use plain spaces";
-        return (index as u64 + 1, advice.into());
+        return (line, advice.into());
     }
-    let written = lines.last().copied().unwrap_or("");
+    let written = text.lines().take(line).last().unwrap_or("");
     let advice = if written.contains(CURLY_QUOTES) {
         CURLY_ADVICE
     } else if complaint.contains("anchor") || complaint.contains("alias") {
@@ -165,5 +169,5 @@ fn advise(text: &str, error: &ScanError) -> Slip {
     } else {
         "check the indentation and brackets, and quote a value that holds `: ` or starts with punctuation"
     };
-    (lines.len() as u64, format!("not valid YAML ({complaint}): {advice}"))
+    (line as u64, format!("not valid YAML ({complaint}): {advice}"))
 }

@@ -1,0 +1,15 @@
+//! The pipeline file, as a user writes it.
+
+#![cfg(test)]
+
+mod errors;
+mod reading;
+mod reference;
+
+use std::path::Path;
+
+use x147_pipeline::{Pipeline, PipelineError};
+
+fn parse(text: &str) -> Result<Pipeline, PipelineError> {
+    Pipeline::parse(text, Path::new("/etc/x147/x147.yaml"))
+}
