@@ -3,6 +3,7 @@
 //! This crate is internal to x147 and makes no promise of a stable Rust API.
 
 pub mod block;
+pub mod consecutive;
 pub mod counter;
 pub mod marks;
 pub mod percent;

@@ -47,6 +47,8 @@ impl Marks {
     pub const STATUS: Self = Self(1 << 14);
     pub const PROBE: Self = Self(1 << 15);
     pub const TICKET: Self = Self(1 << 16);
+    /// An n-in-a-row rule. Bits 24 to 30 hold the classes of interval that such a rule reads.
+    pub const CONSECUTIVE: Self = Self(1 << 20);
 
     /// Any of these bits makes the time unavailable.
     const CAUSES: Self = Self(0x00ff_ff00);
@@ -61,6 +63,7 @@ impl Marks {
         (Self::STATUS, "status"),
         (Self::PROBE, "probe"),
         (Self::TICKET, "ticket"),
+        (Self::CONSECUTIVE, "consecutive"),
     ];
 
     pub fn is_none(self) -> bool {

@@ -20,6 +20,7 @@ impl Threshold {
         Self { numerator: 1, denominator }
     }
 
+    pub(crate) const THREE_TENTHS: Self = Self { numerator: 3, denominator: 10 };
     pub(crate) const NINE_TENTHS: Self = Self { numerator: 9, denominator: 10 };
 
     /// `numerator / denominator`, unless the denominator is 0 or a term in lowest form is above 10^12.
