@@ -9,6 +9,7 @@ pub mod marks;
 pub mod percent;
 pub mod period;
 pub mod probe;
+pub mod sampling;
 pub mod schedule;
 pub mod service;
 pub mod status;
