@@ -21,4 +21,4 @@ pub use error::{PipelineError, nearest};
 pub use pipeline::Pipeline;
 pub use schema::json_schema;
 pub use source::Source;
-pub use words::{Consecutive, DateOrder, Dating, Format, Initial, Rule};
+pub use words::{DateOrder, Format, Initial};

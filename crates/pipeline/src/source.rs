@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use x147_core::consecutive::{Consecutive, Dating, Rule};
 use x147_core::counter::CounterRules;
 use x147_core::table::Table;
 use x147_core::threshold::Threshold;
@@ -14,7 +15,7 @@ use x147_core::zone::Zone;
 use crate::PipelineError;
 use crate::pipeline::stored;
 use crate::spelling::{As, DecimalMark, Maybe, OneOf, Separator, Share};
-use crate::words::{Consecutive, DateOrder, Dating, Directions, Format, Initial, OnChange, Rule};
+use crate::words::{DateOrder, Directions, Format, Initial, OnChange};
 use crate::yaml::{Document, Flaw};
 
 /// Files that fill one input table.
@@ -105,6 +106,7 @@ pub struct Source {
     /// The state of a VC before its first status event, or outside its tickets.
     pub initial: Option<Initial>,
     /// Judge accounting records by this n-in-a-row rule, in place of X.147 Annex A.
+    #[serde(default, with = "Maybe::<OneOf<Rule>>")]
     pub(crate) rule: Option<Rule>,
     /// How many intervals in a row change the state: 10 by default.
     #[schemars(range(min = 1, max = 1000))]
@@ -116,6 +118,7 @@ pub struct Source {
     #[schemars(range(min = 1, max = 1000))]
     pub(crate) p: Option<u32>,
     /// When a change of state is dated: `onset` by default.
+    #[serde(default, with = "Maybe::<OneOf<Dating>>")]
     pub(crate) dating: Option<Dating>,
     /// The length of one of the rule's intervals, and so of one record: `1s` by default, `10s` for mef.
     #[serde(default, with = "Maybe::<Duration>")]
@@ -186,9 +189,14 @@ impl Source {
     }
 
     pub(crate) fn complete(&mut self) -> Result<(), Flaw> {
-        let (n, threshold, p) = (self.n, self.threshold, self.p);
-        let dating = self.dating.unwrap_or_default();
-        self.consecutive = self.rule.map(|rule| Consecutive { rule, n, threshold, p, dating });
+        self.consecutive = self.rule.map(Consecutive::new).map(|standard| Consecutive {
+            rule: standard.rule,
+            n: self.n.unwrap_or(standard.n),
+            threshold: self.threshold.unwrap_or(standard.threshold),
+            p: self.p.unwrap_or(standard.p),
+            dating: self.dating.unwrap_or(standard.dating),
+            interval: self.interval.unwrap_or(standard.interval),
+        });
         self.check()
     }
 

@@ -10,6 +10,7 @@ use jiff::civil::Date;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serializer};
 use x147_core::Invalid;
+use x147_core::consecutive::{Dating, Rule};
 use x147_core::schedule::Hours;
 use x147_core::table::Table;
 use x147_core::threshold::Threshold;
@@ -232,6 +233,22 @@ impl Words for Table {
 
     fn words() -> Vec<(&'static str, Self)> {
         Self::ALL.map(|table| (table.name(), table)).to_vec()
+    }
+}
+
+impl Words for Rule {
+    type Meaning = Self;
+
+    fn words() -> Vec<(&'static str, Self)> {
+        Self::ALL.map(|rule| (rule.name(), rule)).to_vec()
+    }
+}
+
+impl Words for Dating {
+    type Meaning = Self;
+
+    fn words() -> Vec<(&'static str, Self)> {
+        Self::ALL.map(|dating| (dating.name(), dating)).to_vec()
     }
 }
 

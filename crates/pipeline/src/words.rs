@@ -5,7 +5,6 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use x147_core::table::Table;
-use x147_core::threshold::Threshold;
 
 /// An enum that is written as one word, which `name` gives back.
 macro_rules! words {
@@ -92,38 +91,4 @@ words! {
         /// One direction suffices, and the report says so.
         One = "one",
     }
-}
-
-words! {
-    pub enum Rule {
-        /// ITU-T G.821: seconds judged by their bit error ratio.
-        G821 = "g821",
-        /// ITU-T G.826: seconds judged by their errored blocks.
-        G826 = "g826",
-        /// ITU-T Y.1563: seconds judged by their frame loss.
-        Y1563 = "y1563",
-        /// MEF 10.3: short intervals judged by their frame loss.
-        Mef = "mef",
-    }
-}
-
-words! {
-    #[derive(Default)]
-    pub enum Dating {
-        /// From the first of the `n` intervals, as the standards have it.
-        #[default]
-        Onset = "onset",
-        /// From when the `n` intervals have been seen.
-        Detection = "detection",
-    }
-}
-
-/// A source's n-in-a-row rule. A number that is not set is the rule's own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Consecutive {
-    pub rule: Rule,
-    pub n: Option<u32>,
-    pub threshold: Option<Threshold>,
-    pub p: Option<u32>,
-    pub dating: Dating,
 }
