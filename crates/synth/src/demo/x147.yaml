@@ -1,0 +1,53 @@
+# A made-up carrier with 120 circuits, from July to September 2026. Edit anything, then in this folder:
+#
+#   x147 run
+#   x147 sql "SELECT * FROM network_availability('2026-Q3')"
+#   x147 explain BANK-DC-001 --period 2026-Q3
+#   x147 report --period 2026-Q3 --out report
+#
+# Look for the fibre cut at Rostock on 18 August, the bank's month-end congestion, the maintenance
+# that overran on 13 September, and the weekend in July when nothing was polled.
+# truth.json has the figures that these files should give while the rules are unedited.
+version: 1
+operator: Example Networks
+lake: lake                          # or s3://bucket/prefix
+timezone: Europe/Berlin             # for periods, schedules, and times with no offset
+
+sources:
+  # region, users and length_km are not x147's own columns, so they are kept as labels.
+  - {table: inventory, path: inventory.csv}
+
+  # STATUS messages for each circuit, and alarms that take down every circuit on a port.
+  - table: status
+    path: "status/*.csv"
+    covers: 2026-Q3                 # the time for which no event is missing
+    initial: unknown                # a circuit that never reports is not presumed up
+
+  # Five-minute frame counts for the bank's data centres, and call counts for the SVCs.
+  - table: accounting
+    path: "accounting/*.csv.gz"
+    columns: {vc_id: Circuit, direction: Side}        # our name: theirs
+    values: {direction: {A: forward, Z: backward}}    # their word: ours
+    defaults: {duration_s: 300}
+
+  # Links to partners, seen only by SNMP counters or by loopback probes.
+  - {table: counters, path: "snmp/*.csv", counter_bits: 32}
+  - {table: probes, path: "oam/*.csv", hold: 5m}
+
+  - table: tickets
+    path: tickets.csv
+    columns: {vc_id: Circuit, start: Opened, end: Cleared, degradation: Impact}
+    values: {degradation: {outage: 1, degraded: 0.3}}
+
+  - {table: maintenance, path: maintenance.csv}
+
+schedules:                          # named in the inventory; other circuits serve around the clock
+  business: {hours: ["Mon-Fri 08:00-18:00"], holidays: [2026-08-14]}
+
+assess:                             # these are the defaults
+  thresholds: {c1: 10%}             # a block that loses more committed frames than this is unavailable
+  unknown: exclude                  # or count unobserved time as available, or as unavailable
+  maintenance: exclude              # or available, or ignore
+
+audit:
+  min_coverage: 95%                 # a final report needs this much of the time observed
