@@ -5,6 +5,7 @@
 pub mod block;
 pub mod consecutive;
 pub mod counter;
+pub mod incident;
 pub mod marks;
 pub mod percent;
 pub mod period;
@@ -12,6 +13,7 @@ pub mod probe;
 pub mod sampling;
 pub mod schedule;
 pub mod service;
+pub mod sla;
 pub mod status;
 pub mod table;
 pub mod tally;
