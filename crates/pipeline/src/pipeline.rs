@@ -12,11 +12,12 @@ use x147_core::schedule::Schedule;
 use x147_core::zone::Zone;
 
 use crate::assess::AssessKeys;
+use crate::exclusions::Exclusions;
 use crate::schedule::ScheduleKeys;
 use crate::spelling::As;
 use crate::url::{check_location, is_url};
 use crate::yaml::{Document, Flaw};
-use crate::{Assess, Audit, PipelineError, Source};
+use crate::{Assess, Audit, PipelineError, RecurringWindow, Reporting, Sla, Source};
 
 /// A pipeline whose every setting has been checked.
 #[derive(Clone, Debug)]
@@ -28,6 +29,10 @@ pub struct Pipeline {
     pub schedules: BTreeMap<String, Schedule>,
     pub assess: Assess,
     pub audit: Audit,
+    pub report: Reporting,
+    pub slas: BTreeMap<String, Sla>,
+    exclusions: Exclusions,
+    recurring_maintenance: Vec<RecurringWindow>,
     /// Absolute. Relative paths start here.
     pub folder: PathBuf,
     document: Arc<Document>,
@@ -61,6 +66,13 @@ pub(crate) struct PipelineKeys {
     assess: Assess,
     #[serde(default)]
     audit: Audit,
+    #[serde(default)]
+    exclusions: Exclusions,
+    #[serde(default)]
+    report: Reporting,
+    /// Service level agreements, by name.
+    #[serde(default)]
+    slas: BTreeMap<String, Sla>,
 }
 
 fn version() -> u32 {
@@ -108,7 +120,19 @@ impl Pipeline {
             schedules: schedules.map(|(name, one)| (name.clone(), ScheduleKeys::of(one))).collect(),
             assess: self.assess,
             audit: self.audit.clone(),
+            exclusions: self.exclusions.clone(),
+            report: self.report.clone(),
+            slas: self.slas.clone(),
         })
+    }
+
+    pub fn recurring_maintenance(&self) -> &[RecurringWindow] {
+        &self.recurring_maintenance
+    }
+
+    /// The causes whose tickets are disregarded.
+    pub fn excluded_causes(&self) -> &[String] {
+        &self.exclusions.ticket_causes
     }
 
     /// A path of the pipeline's made absolute. A URL is unchanged.
@@ -163,7 +187,28 @@ impl Pipeline {
             schedules.insert(name, schedule);
         }
         audit.check().map_err(|flaw| flaw.under("audit"))?;
-        Ok(Self { operator, lake, timezone, sources, schedules, assess, audit, folder, document })
+        let PipelineKeys { exclusions, report, slas, .. } = keys;
+        let recurring_maintenance =
+            exclusions.windows(&timezone).map_err(|flaw| flaw.under("exclusions"))?;
+        report.check().map_err(|flaw| flaw.under("report"))?;
+        for (name, sla) in &slas {
+            sla.check().map_err(|flaw| flaw.under(name).under("slas"))?;
+        }
+        Ok(Self {
+            operator,
+            lake,
+            timezone,
+            sources,
+            schedules,
+            assess,
+            audit,
+            report,
+            slas,
+            exclusions,
+            recurring_maintenance,
+            folder,
+            document,
+        })
     }
 }
 

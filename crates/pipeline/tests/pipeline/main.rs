@@ -5,6 +5,7 @@
 mod errors;
 mod reading;
 mod reference;
+mod reporting;
 
 use std::path::Path;
 
