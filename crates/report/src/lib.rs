@@ -1,1 +1,43 @@
-//! Figures to HTML, PDF, XLSX, CSV and JSON.
+//! One set of plain figures, written as HTML, PDF, XLSX, CSV and JSON. No Arrow and no DataFusion.
+//!
+//! This crate is internal to x147 and makes no promise of a stable Rust API.
+
+mod chart;
+pub mod compare;
+mod document;
+mod draft;
+pub mod figures;
+mod folder;
+pub mod form;
+mod html;
+mod list;
+pub mod manifest;
+mod pdf;
+pub mod words;
+mod workbook;
+
+use std::path::{Path, PathBuf};
+
+pub use chart::Strip;
+pub use draft::{Draft, Written};
+pub use folder::Destination;
+pub use list::{List, Listing, Value};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot {action} {}: {reason}", path.display())]
+    File { action: &'static str, path: PathBuf, reason: String },
+    #[error("{} {why}, so it was left alone: give --out a new or empty folder", folder.display())]
+    Occupied { folder: PathBuf, why: String },
+    #[error("{} is not a report's folder: {why}", folder.display())]
+    NoReport { folder: PathBuf, why: String },
+    #[error("cannot lay out {file}: {reason}")]
+    Layout { file: &'static str, reason: String },
+    #[error("cannot fill in the form {form}: {reason}")]
+    Form { form: String, reason: String },
+}
+
+/// For `map_err`: names the file and what was being done with it.
+fn cannot<E: ToString>(action: &'static str, path: &Path) -> impl Fn(E) -> Error {
+    move |error| Error::File { action, path: path.to_owned(), reason: error.to_string() }
+}

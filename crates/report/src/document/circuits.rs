@@ -1,0 +1,61 @@
+//! What the mean hides: the spread of the VCs, the worst of them, and groups of them.
+
+use super::{Block, Cell, Section, Source, Table};
+use crate::chart::{nines, timelines};
+use crate::figures::Percentile;
+use crate::words::{FINE, counted, grouped, listed, share};
+
+pub fn worst(source: &Source) -> Section {
+    let Source { report, zone } = source;
+    let mut blocks = Vec::new();
+    if report.network.vcs_measured > 0 {
+        let rank = |Percentile { percent, availability }: &Percentile| {
+            format!("{percent}% were at or below {}", share(Some(*availability), FINE))
+        };
+        let mut text = format!(
+            "A mean hides its worst members. Of the {} measured, {} had 100% availability.",
+            counted(report.network.vcs_measured, "VC"),
+            match report.distribution.perfect {
+                0 => "none".to_owned(),
+                some => grouped(some),
+            }
+        );
+        if !report.percentiles.is_empty() {
+            let ranks: Vec<_> = report.percentiles.iter().map(rank).collect();
+            text += &format!(" Counting from the worst, {}.", listed(&ranks));
+        }
+        blocks.extend([Block::Text(text), Block::Chart(nines(&report.distribution))]);
+    }
+    let percentiles = Table::of("Percentiles", &report.percentiles)
+        .numbers("Share of VCs", |rank| Cell::chosen(Some(rank.percent / 100.0)))
+        .numbers("At or below", |rank| Cell::availability(Some(rank.availability)));
+    blocks.extend(percentiles.workbook_only().block());
+    let table = Table::of("Worst VCs", &report.worst_vcs)
+        .names("VC", |vc| Cell::text(&vc.vc_id))
+        .names("Customer", |vc| {
+            Cell::name(vc.customer.as_deref().filter(|_| report.customer.is_none()))
+        })
+        .if_any()
+        .numbers("Availability", |vc| Cell::availability(Some(vc.availability)))
+        .numbers("Coverage", |vc| Cell::coverage(Some(vc.coverage)))
+        .numbers("Outages", |vc| Cell::count(vc.outages))
+        .numbers("Unavailable", |vc| Cell::duration(Some(vc.unavailable_s)))
+        .numbers("Longest", |vc| Cell::duration(Some(vc.longest_outage_s)))
+        .note("circuits.csv has every VC.");
+    if let Some(table) = table.block() {
+        blocks.extend([table, Block::Chart(timelines(&report.worst_vcs, source.span(), zone))]);
+    }
+    Section { title: "Individual circuits", blocks }
+}
+
+pub fn breakdowns(Source { report, .. }: &Source) -> Section {
+    let tables = report.breakdowns.iter().filter_map(|breakdown| {
+        let mut letters = breakdown.column.chars();
+        let heading: String = letters.next()?.to_uppercase().chain(letters).collect();
+        Table::of(format!("By {}", breakdown.column), &breakdown.groups)
+            .names(&heading, |group| Cell::text(group.value.as_deref().unwrap_or("(empty)")))
+            .network(|group| &group.network)
+            .block()
+    });
+    Section { title: "Breakdowns", blocks: tables.collect() }
+}

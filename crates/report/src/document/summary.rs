@@ -1,0 +1,149 @@
+//! The first page: the headline, the period beside the one before, and each day and month.
+
+use super::{Block, Cell, Section, Source, Stat, Table};
+use crate::chart::{daily_availability, daily_coverage};
+use crate::figures::{Network, Report};
+use crate::words::{self, COARSE, FINE, chosen, counted, duration, share};
+
+pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
+    let network = &report.network;
+    let bounds = match (network.availability_low, network.availability_high) {
+        (Some(low), Some(high)) if low == high => "every second observed".to_owned(),
+        (None, _) | (_, None) => "no scheduled time".to_owned(),
+        (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
+    };
+    let stat = |label, value, note| Stat { label, value, note };
+    let restoral = network.mttsr_s.map(|mean| format!("MTTSR {}", duration(mean)));
+    let worst = network.worst_vc_id.as_deref().map(|id| words::clipped(id, 40));
+    vec![
+        stat("Availability", Cell::availability(network.availability), bounds),
+        stat("Coverage", Cell::coverage(network.coverage), "of scheduled time".to_owned()),
+        stat("Worst VC", Cell::availability(network.worst_availability), worst.unwrap_or_default()),
+        stat("Outages", Cell::count(network.outages), restoral.unwrap_or_default()),
+    ]
+}
+
+fn finding(report: &Report) -> String {
+    let network = &report.network;
+    let unknown = match report.methods.unknown.as_str() {
+        _ if report.time.unknown_s == 0.0 => String::new(),
+        "exclude" => {
+            " The rest is left out of the mean, and the bounds show it counted either way."
+                .to_owned()
+        }
+        state => {
+            format!(" The rest is counted as {state}, and the bounds show it counted either way.")
+        }
+    };
+    let over = match network.vcs - network.vcs_measured.min(network.vcs) {
+        0 => counted(network.vcs, "virtual connection"),
+        _ => format!(
+            "the {} observed of {}",
+            words::grouped(network.vcs_measured),
+            counted(network.vcs, "virtual connection")
+        ),
+    };
+    format!(
+        "Availability was {}, as the mean over {over} (VCs) that X.147 Annex E defines. Records cover {} of the scheduled time.{unknown} Percentages are cut, never rounded up.",
+        share(network.availability, FINE),
+        share(network.coverage, COARSE),
+    )
+}
+
+pub fn summary(source: &Source) -> Section {
+    let Source { report, zone } = source;
+    let (network, floor) = (&report.network, report.quality.min_coverage);
+    let mut blocks = Vec::new();
+    match network.coverage {
+        _ if network.availability.is_none() && report.sampling.network.is_some() => {
+            let text = "No VC was monitored continuously in this period. Its availability is estimated from tests, under “Sampling estimates” below.";
+            blocks.push(Block::Warning(text.to_owned()))
+        }
+        None => blocks.push(Block::Warning(
+            "No virtual connection (VC) had scheduled time in this period, so there is no availability to report.".to_owned(),
+        )),
+        Some(_) if network.availability.is_none() => blocks.push(Block::Warning(format!(
+            "Nothing was observed in this period, so there is no availability to report. {} had scheduled time, and no record says what state any was in.",
+            counted(network.vcs, "virtual connection")
+        ))),
+        Some(coverage) => {
+            if coverage < floor {
+                blocks.push(Block::Warning(format!(
+                    "Coverage is under the {} required for a filing. Read the figures as describing the observed time only.",
+                    chosen(floor)
+                )));
+            }
+            blocks.push(Block::Text(finding(report)));
+            blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
+            blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));
+        }
+    }
+    if network.vcs + report.previous.network.vcs > 0 {
+        blocks.extend(comparison(source));
+    }
+    let days = Table::of("Days", &report.days)
+        .words("Date", |day| Cell::text(&day.date))
+        .numbers("Availability", |day| Cell::availability(day.availability))
+        .numbers("Coverage", |day| Cell::coverage(day.coverage));
+    blocks.extend(days.workbook_only().block());
+    Section { title: "Summary", blocks }
+}
+
+type Figure = (&'static str, fn(&Network) -> Cell);
+
+fn comparison(Source { report, zone }: &Source) -> Option<Block> {
+    let figures: [Figure; 10] = [
+        ("Availability, the mean of the VCs", |n| Cell::availability(n.availability)),
+        ("Lower bound, with all unobserved time unavailable", |n| {
+            Cell::availability(n.availability_low)
+        }),
+        ("Upper bound, with all unobserved time available", |n| {
+            Cell::availability(n.availability_high)
+        }),
+        ("Availability weighted by time", |n| Cell::availability(n.availability_time_weighted)),
+        ("Availability of the worst VC", |n| Cell::availability(n.worst_availability)),
+        ("Coverage", |n| Cell::coverage(n.coverage)),
+        ("VCs in service", |n| Cell::count(n.vcs)),
+        ("Outages", |n| Cell::count(n.outages)),
+        ("Mean time between service outages (MTBSO)", |n| Cell::duration(n.mtbso_s)),
+        ("Mean time to service restoral (MTTSR)", |n| Cell::duration(n.mttsr_s)),
+    ];
+    let (now, before) = (&report.period, &report.previous.period);
+    let named = !now.name.contains('/');
+    let (this, previous) =
+        if named { (&*now.name, &*before.name) } else { ("This period", "Previous") };
+    // A period with no records would fill its column with figures that say nothing.
+    let observed = report.previous.network.coverage.is_some_and(|coverage| coverage > 0.0);
+    let note = match (observed, named) {
+        (true, true) => String::new(),
+        (true, false) => format!("The previous period is {}.", words::dates(before, zone)),
+        (false, _) => {
+            format!("Nothing was observed in the previous period, {}.", words::title(before, zone))
+        }
+    };
+    Table::of("Key figures", &figures)
+        .names("Figure", |(name, _)| Cell::text(*name))
+        .numbers(this, |(_, figure)| figure(&report.network))
+        .numbers(previous, |(_, figure)| match observed {
+            true => figure(&report.previous.network),
+            false => Cell::none(),
+        })
+        .if_any()
+        .note(note)
+        .block()
+}
+
+pub fn months(Source { report, zone }: &Source) -> Section {
+    let shown = report.months.len() > 1 && report.network.availability.is_some();
+    let table = Table::of("Months", &report.months)
+        .names("Month", |month| {
+            let name = zone.local(month.period.start.0).strftime("%Y-%m").to_string();
+            Cell::text(if name == month.period.name { name } else { format!("{name} (part)") })
+        })
+        .network(|month| &month.network)
+        .note("An outage that crosses the end of a month counts in both months.");
+    Section {
+        title: "Month by month",
+        blocks: table.block().filter(|_| shown).into_iter().collect(),
+    }
+}

@@ -1,0 +1,93 @@
+//! Figures held against objectives and contracts.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use x147_core::sla::Outcome;
+
+use super::{Instant, Network};
+
+/// `undecided` when what was observed allows either.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Pass,
+    Fail,
+    Undecided,
+}
+
+impl From<Outcome> for Verdict {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Pass => Self::Pass,
+            Outcome::Fail => Self::Fail,
+            Outcome::Undecided => Self::Undecided,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct Portion {
+    /// Null for the VCs that name no portion.
+    pub portion: Option<String>,
+    pub network: Network,
+    /// Passes if `availability_low` reaches it, and fails if `availability_high` does not.
+    pub availability_objective: Option<Objective>,
+    /// In seconds, and judged on observed time.
+    pub mtbso_objective: Option<Objective>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
+pub struct Objective {
+    pub value: f64,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct Route {
+    pub name: String,
+    pub portions: Vec<String>,
+    pub availability: Option<f64>,
+    pub availability_low: Option<f64>,
+    pub availability_high: Option<f64>,
+    /// The lowest coverage of its portions.
+    pub coverage: Option<f64>,
+}
+
+/// One contract in one billing cycle.
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+pub struct Sla {
+    pub sla: String,
+    /// The month, quarter or year.
+    pub cycle: String,
+    /// The part of the cycle that lies in the period.
+    pub start: Instant,
+    pub end: Instant,
+    pub vcs: u64,
+    /// `average` or `worst`.
+    pub basis: String,
+    pub target: f64,
+    /// On that basis, as are the bounds.
+    pub availability: Option<f64>,
+    pub availability_low: Option<f64>,
+    pub availability_high: Option<f64>,
+    pub coverage: Option<f64>,
+    /// ITU-T E.860: as `availability`, less each ticket's time × its degradation.
+    pub service_availability: Option<f64>,
+    pub worst_vc_id: Option<String>,
+    /// The most outages of any one VC.
+    pub most_outages: u64,
+    pub longest_outage_s: f64,
+    /// The outage seconds that the target allows a VC.
+    pub budget_s: Option<f64>,
+    /// Negative when overspent.
+    pub budget_left_s: Option<f64>,
+    /// Null if nothing was observed.
+    pub met: Option<bool>,
+    /// Of `availability`, `outages` and `longest_outage`.
+    pub breaches: Vec<String>,
+    /// The share of the fee owed. Null for part of a cycle, or if nothing was observed.
+    pub credit_ratio: Option<f64>,
+    /// The money owed, as an exact decimal.
+    pub credit: Option<String>,
+    pub currency: Option<String>,
+}
