@@ -1,0 +1,102 @@
+//! What all the chunks of one file share.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use x147_pipeline::Source;
+
+use crate::error::{ReadError, Result};
+use crate::value::reader::{Doubt, Evidence};
+use crate::{Remarks, Request, format};
+
+/// A second pass usually finds what it wants in the first few rows.
+const SURVEY_BYTES: usize = 128 << 10;
+
+pub struct Context {
+    pub request: Request,
+    /// Give every column of the file as text, for `x147 init` to look at.
+    pub peeking: bool,
+    /// Each key of a JSON file, found by a pass of its own when a chunk lacks one.
+    pub all_keys: OnceLock<Result<Vec<String>>>,
+    date_order: OnceLock<Result<Evidence>>,
+    decimal_mark: OnceLock<Result<Evidence>>,
+    notes: Mutex<BTreeSet<String>>,
+    unused: Mutex<BTreeSet<String>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Context {
+    pub fn new(request: Request) -> Self {
+        Self {
+            request,
+            peeking: false,
+            all_keys: OnceLock::new(),
+            date_order: OnceLock::new(),
+            decimal_mark: OnceLock::new(),
+            notes: Mutex::default(),
+            unused: Mutex::default(),
+        }
+    }
+
+    pub fn source(&self) -> &Source {
+        &self.request.source
+    }
+
+    pub fn file_name(&self) -> &str {
+        self.request.name.rsplit(['/', std::path::MAIN_SEPARATOR]).next().unwrap_or_default()
+    }
+
+    /// The file's name up to its first dot.
+    pub fn file_stem(&self) -> &str {
+        self.file_name().split('.').next().unwrap_or_default()
+    }
+
+    /// Whether one of the dotted endings of the file's name is among these.
+    pub fn has_extension(&self, extensions: &[&str]) -> bool {
+        let mut endings = self.file_name().split('.').skip(1);
+        endings.any(|ending| extensions.iter().any(|it| it.eq_ignore_ascii_case(ending)))
+    }
+
+    pub fn named(&self, error: ReadError) -> ReadError {
+        error.of(&self.request.name)
+    }
+
+    pub fn note(&self, note: impl Into<String>) {
+        lock(&self.notes).insert(note.into());
+    }
+
+    pub fn note_unused(&self, column: &str) {
+        lock(&self.unused).insert(column.to_owned());
+    }
+
+    pub fn remarks(&self) -> Remarks {
+        let list = |set: &Mutex<BTreeSet<String>>| lock(set).iter().cloned().collect();
+        Remarks { unused_columns: list(&self.unused), notes: list(&self.notes) }
+    }
+
+    /// What the file shows up to its first date that fits only one order.
+    pub fn dates(self: &Arc<Self>) -> Result<&Evidence> {
+        let found = self.date_order.get_or_init(|| self.survey(|seen| seen.order.is_some()));
+        found.as_ref().map_err(Clone::clone)
+    }
+
+    /// What the file shows up to its first number that fits only one decimal mark.
+    pub fn numbers(self: &Arc<Self>) -> Result<&Evidence> {
+        let found = self.decimal_mark.get_or_init(|| self.survey(|seen| seen.mark.is_some()));
+        found.as_ref().map_err(Clone::clone)
+    }
+
+    /// Reads the file again from its start, so that the answer does not depend on which chunk asks.
+    fn survey(self: &Arc<Self>, enough: fn(&Evidence) -> bool) -> Result<Evidence> {
+        let (mut reader, mut seen) = (format::open(self)?, Evidence::default());
+        while !enough(&seen)
+            && let Some(work) = reader.next(SURVEY_BYTES)?
+        {
+            seen = seen.then(work(Doubt::Survey)?.evidence);
+        }
+        Ok(seen)
+    }
+}

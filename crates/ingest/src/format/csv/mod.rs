@@ -1,0 +1,181 @@
+//! CSV with any separator.
+//!
+//! A chunk is split in blocks that fit the processor's cache. A block of plain rows is only scanned
+//! for separators; one with a quote, a blank row or a wrong number of fields goes to the careful parser.
+
+mod careful;
+mod dialect;
+mod scan;
+
+use std::sync::Arc;
+
+use memchr::{memchr, memrchr};
+
+use self::careful::Cursor;
+use super::{Reader, Work};
+use crate::Parsed;
+use crate::build::{Builder, Rows};
+use crate::context::Context;
+use crate::error::{ReadError, Result};
+use crate::grid::{Grid, GridBuffer, Lines};
+use crate::header;
+use crate::input::{Bytes, Text, count_lines};
+use crate::plan::{Origin, Plan};
+use crate::value::reader::Doubt;
+
+const BLOCK: usize = 16 << 10;
+/// Each evaluation of SQL has a cost of its own, which wants more rows.
+const SQL_BLOCK: usize = 128 << 10;
+
+struct Csv {
+    text: Text,
+    /// None for a file that has no header yet.
+    layout: Option<Arc<Layout>>,
+}
+
+struct Layout {
+    plan: Arc<Plan>,
+    separator: u8,
+}
+
+pub fn open(context: &Arc<Context>, mut text: Text) -> Result<Box<dyn Reader>> {
+    let layout = match dialect::read_header(context, &mut text)? {
+        Some((separator, header)) => {
+            let plan = Plan::bind(context, header, Origin::Csv(separator))?;
+            Some(Arc::new(Layout { plan, separator }))
+        }
+        None if context.request.growing => None,
+        None => {
+            return Err(ReadError::new("is empty; even a file with no records needs its header"));
+        }
+    };
+    Ok(Box::new(Csv { text, layout }))
+}
+
+impl Reader for Csv {
+    fn next(&mut self, size: usize) -> Result<Option<Work>> {
+        let Some(layout) = self.layout.clone() else { return Ok(None) };
+        let piece =
+            self.text.records(size, |text| careful::whole_records(text, layout.separator))?;
+        Ok(piece.map(|piece| -> Work {
+            Box::new(move |doubt| layout.parse(&piece, piece.first_line, doubt, true))
+        }))
+    }
+
+    fn is_done(&self) -> bool {
+        self.layout.is_none() || self.text.is_done()
+    }
+
+    fn position(&self) -> u64 {
+        self.text.bytes.position()
+    }
+
+    fn into_bytes(self: Box<Self>) -> Bytes {
+        self.text.bytes
+    }
+}
+
+impl Layout {
+    /// `scanning` is turned off only to test that it changes nothing.
+    fn parse(&self, text: &[u8], line: u64, doubt: Doubt, scanning: bool) -> Result<Parsed> {
+        let size = if self.plan.has_sql() { SQL_BLOCK } else { BLOCK };
+        let sample = &text[..text.len().min(BLOCK)];
+        let rows = (count_lines(sample) as usize + 1) * text.len() / sample.len().max(1);
+        let mut builder = Builder::new(&self.plan, doubt, rows + rows / 16);
+        let mut cursor = Cursor::new(text, line, self.separator);
+        let (mut starts, mut buffer) = (Vec::new(), GridBuffer::new(self.plan.header.len()));
+        while !cursor.is_done() {
+            let rest = cursor.rest();
+            let length = memrchr(b'\n', &rest[..rest.len().min(size)]).map_or(0, |at| at + 1);
+            if scanning && let Some(grid) = self.plain(rest, length, cursor.line, &mut starts) {
+                builder.push(Rows::Grid(grid))?;
+                cursor.advance(length, grid.len() as u64);
+                continue;
+            }
+            let stop = cursor.at + length.max(1);
+            buffer.clear();
+            while cursor.at < stop && buffer.bytes() < 16 * size {
+                self.careful_row(&mut cursor, &mut buffer, &mut builder)?;
+            }
+            builder.push(Rows::Grid(buffer.grid()))?;
+        }
+        builder.finish()
+    }
+
+    /// The first `length` bytes as a grid, if they are nothing but full rows of unquoted cells.
+    fn plain<'a>(
+        &self,
+        text: &'a [u8],
+        length: usize,
+        line: u64,
+        starts: &'a mut Vec<u32>,
+    ) -> Option<Grid<'a>> {
+        let (block, header) = (&text[..length], &self.plan.header);
+        if block.is_empty() || self.separator == b' ' || memchr(b'"', block).is_some() {
+            return None;
+        }
+        let (cells, rows) = scan::starts(block, self.separator, starts);
+        let width = header.len();
+        if cells != rows * width {
+            return None;
+        }
+        let (starts, crlf) = (&starts[..=cells], block.ends_with(b"\r\n"));
+        let grid =
+            Grid { text, starts, width, crlf: false, lines: Lines::From(line), originals: None };
+        // A repeated header begins like the header; a blank row, with no letter or digit.
+        let name = header[0].as_bytes();
+        let name = &name[..name.len().min(8)];
+        let fold = |byte: &u8| u64::from(byte | 0x20);
+        let prefix = name.iter().rev().fold(0, |word, byte| word << 8 | fold(byte));
+        let mask = name.iter().fold(0u64, |mask, _| mask << 8 | 0xff);
+        for row in 0..rows {
+            let (start, end) = (starts[row * width] as usize, starts[(row + 1) * width] as usize);
+            if text[end - 1] != b'\n' || (crlf && (end - start < 2 || text[end - 2] != b'\r')) {
+                return None;
+            }
+            let ordinary = text[start..].first_chunk::<8>().is_some_and(|first| {
+                let word = u64::from_le_bytes(*first) | 0x2020_2020_2020_2020;
+                first[0].is_ascii_alphanumeric() && (mask == 0 || word & mask != prefix)
+            });
+            if !ordinary && self.is_noise(grid.row(row)) {
+                return None;
+            }
+        }
+        Some(Grid { crlf, ..grid })
+    }
+
+    fn is_noise<'a>(&self, row: impl Iterator<Item = &'a str> + Clone) -> bool {
+        row.clone().all(str::is_empty) || header::repeats(&self.plan.header, row)
+    }
+
+    fn careful_row(
+        &self,
+        cursor: &mut Cursor<'_>,
+        buffer: &mut GridBuffer,
+        builder: &mut Builder<'_>,
+    ) -> Result<()> {
+        let (header, line) = (&self.plan.header, cursor.line);
+        let original = cursor.record(buffer)?;
+        let (found, width) = (buffer.pending_count(), header.len());
+        let named = header.iter().rposition(|name| !name.is_empty()).map_or(0, |at| at + 1);
+        let is_remark =
+            found < named && (original.starts_with(b"#") || original.starts_with(b"sep="));
+        if is_remark || self.is_noise(buffer.pending()) {
+            buffer.discard_row();
+            return Ok(());
+        }
+        // People leave a list's last cells out. In a machine's feed, a short row was cut off.
+        let may_be_short = self.plan.table().is_register() || self.plan.context.peeking;
+        let too_long = found > width && !buffer.pending().skip(width).all(str::is_empty);
+        if too_long || (found < named && !may_be_short) {
+            header::refuse_second(header, buffer.pending(), line)?;
+            let advice = if too_long { "; quote a value that holds the separator" } else { "" };
+            let reason = format!("the header has {width} fields and the row has {found}{advice}");
+            builder.reject(line, &String::from_utf8_lossy(original), reason);
+            buffer.discard_row();
+        } else {
+            buffer.end_row(line, original);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,207 @@
+//! Cuts JSON into records: one a line, the elements of an array, or objects end to end.
+
+use std::ops::Range;
+
+use memchr::{memchr, memchr2};
+
+use crate::context::Context;
+use crate::error::{ReadError, Result, quoted};
+use crate::header::Expected;
+use crate::input::{Piece, Text, count_lines};
+use crate::limits;
+
+pub struct Frames {
+    pub text: Text,
+    shape: Shape,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Shape {
+    Lines,
+    /// Between arrays or objects.
+    Outside,
+    InArray,
+    /// In an array that is a member of the file's one object.
+    InMember,
+}
+
+/// Some records, and where each is if they are not one a line.
+pub struct Framed(Piece, Option<Vec<Range<usize>>>);
+
+impl Framed {
+    pub fn is_blank(&self) -> bool {
+        self.1.is_none() && self.0.lines().all(|(_, line)| crate::value::trim(line).is_empty())
+    }
+
+    /// Each record, and the line that it starts on.
+    pub fn records(&self) -> Vec<(u64, &[u8])> {
+        let Self(piece, spans) = self;
+        let Some(spans) = spans else {
+            let lines = piece.lines().map(|(line, text)| (line, crate::value::trim(text)));
+            let lines =
+                lines.map(|(line, text)| (line, text.trim_matches([',', '\x1e']).as_bytes()));
+            return lines.filter(|(_, text)| !text.is_empty()).collect();
+        };
+        let (mut line, mut counted) = (piece.first_line, 0);
+        let numbered = spans.iter().map(|span| {
+            line += count_lines(&piece[std::mem::replace(&mut counted, span.start)..span.start]);
+            (line, &piece[span.clone()])
+        });
+        numbered.collect()
+    }
+}
+
+/// Where a string ends, given the place after its opening quote.
+fn string_end(text: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr2(b'"', b'\\', text.get(at..)?)? + 1;
+        if text[at - 1] == b'"' {
+            return Some(at);
+        }
+        at += 1;
+    }
+}
+
+/// Where the value at `at` ends, or the `depth` brackets that are open there.
+fn value_end(text: &[u8], mut at: usize, mut depth: usize) -> Option<usize> {
+    if depth == 0 && !b"[{\"".contains(text.get(at)?) {
+        let ends = |byte: &u8| byte.is_ascii_whitespace() || b",]}".contains(byte);
+        return Some(at + 1 + text[at + 1..].iter().position(ends)?);
+    }
+    loop {
+        at += 1;
+        match text.get(at - 1)? {
+            b'"' => at = string_end(text, at)?,
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth -= 1,
+            _ => continue,
+        }
+        if depth == 0 {
+            return Some(at);
+        }
+    }
+}
+
+fn after_gap(text: &[u8], at: usize) -> usize {
+    let is_gap = |byte: &&u8| byte.is_ascii_whitespace() || b",:\x1a".contains(byte);
+    at + text[at..].iter().take_while(is_gap).count()
+}
+
+/// For a file like `{"total": 2, "rows": [{...}, {...}]}`: the member, and where its elements begin.
+fn wrapped(context: &Context, text: &[u8], start: usize) -> Option<(String, usize)> {
+    if value_end(text, start, 0).is_some_and(|end| after_gap(text, end) < text.len()) {
+        return None;
+    }
+    let (mut at, mut plain_keys, mut arrays) = (after_gap(text, start + 1), Vec::new(), Vec::new());
+    while text.get(at) == Some(&b'"') {
+        let key_end = string_end(text, at + 1)?;
+        let key = String::from_utf8_lossy(&text[at + 1..key_end - 1]).into_owned();
+        let value = after_gap(text, key_end);
+        let end = value_end(text, value, 0);
+        match text.get(value) {
+            Some(b'[') if matches!(text.get(after_gap(text, value + 1)), Some(b'{' | b']')) => {
+                arrays.push((end.map_or(usize::MAX, |end| end - value), key, value + 1));
+            }
+            _ => plain_keys.push(key),
+        }
+        let Some(end) = end else { break };
+        at = after_gap(text, end);
+    }
+    let source = context.source();
+    let subject =
+        source.columns.get(source.table.subject()).map_or(source.table.subject(), |it| it);
+    let is_a_record = Expected::of(context).score(&plain_keys) > 2
+        || plain_keys.iter().any(|key| key.eq_ignore_ascii_case(subject) || key == "prb_id");
+    let (_, key, elements) = arrays.into_iter().max().filter(|_| !is_a_record)?;
+    Some((key, elements))
+}
+
+impl Frames {
+    pub fn new(context: &Context, mut text: Text) -> Self {
+        let head = text.ahead();
+        let start = after_gap(head, 0);
+        let line_end = |from| memchr(b'\n', &head[from..]).map_or(head.len(), |at| from + at);
+        let is_one_line = |from: usize| {
+            head.get(from) == Some(&b'{')
+                && value_end(head, from, 0).is_some_and(|end| {
+                    after_gap(head, end) >= line_end(from) && end <= line_end(from)
+                })
+        };
+        let named_lines = context.source().format == Some(x147_pipeline::Format::Jsonl)
+            || context.has_extension(&["jsonl", "ndjson"]);
+        let member = (head.get(start) == Some(&b'{')).then(|| wrapped(context, head, start));
+        let shape = match (head.get(start), member.flatten()) {
+            (Some(b'['), _) => Shape::Outside,
+            (_, Some((key, elements))) if !named_lines => {
+                context.note(format!("read the records in the member {}", quoted(&key)));
+                text.skip(elements);
+                Shape::InMember
+            }
+            // A first line that is damaged does not change what the others are.
+            _ if is_one_line(start) || is_one_line((line_end(start) + 1).min(head.len())) => {
+                Shape::Lines
+            }
+            (Some(b'{'), _)
+                if !named_lines || head[start + 1..line_end(start)].trim_ascii().is_empty() =>
+            {
+                Shape::Outside
+            }
+            _ => Shape::Lines,
+        };
+        Self { text, shape }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.text.is_done() && matches!(self.shape, Shape::Lines | Shape::Outside)
+    }
+
+    pub fn next(&mut self, size: usize) -> Result<Option<Framed>> {
+        if self.shape == Shape::Lines {
+            return Ok(self.text.lines(size)?.map(|piece| Framed(piece, None)));
+        }
+        let (mut spans, mut at) = (Vec::new(), 0);
+        self.text.fill(size)?;
+        loop {
+            let ahead = self.text.ahead();
+            at = after_gap(ahead, at);
+            let line = |at| self.text.line() + count_lines(&ahead[..at]);
+            let step = match (ahead.get(at), self.shape) {
+                (None, Shape::Outside) if self.text.ended() => break,
+                (None, _) if spans.is_empty() && at > 0 => {
+                    self.text.skip(std::mem::take(&mut at));
+                    continue;
+                }
+                (None, _) => None,
+                (Some(b'['), Shape::Outside) => Some((at + 1, Shape::InArray)),
+                (Some(b']'), Shape::InArray) => Some((at + 1, Shape::Outside)),
+                (Some(b']'), Shape::InMember) => {
+                    value_end(ahead, at, 2).map(|end| (end, Shape::Outside))
+                }
+                (Some(byte), Shape::Outside) if *byte != b'{' => {
+                    return Err(ReadError::at(
+                        line(at),
+                        "this is not JSON: an object or array should begin here",
+                    ));
+                }
+                _ if at >= size && !spans.is_empty() => break,
+                _ => value_end(ahead, at, 0)
+                    .inspect(|end| spans.push(at..*end))
+                    .map(|end| (end, self.shape)),
+            };
+            match step {
+                Some(step) => (at, self.shape) = step,
+                None if self.text.ended() => {
+                    let problem = "the JSON is cut short, or a quote or bracket is never closed; deliver the file again";
+                    return Err(ReadError::at(line(at), problem));
+                }
+                None if !spans.is_empty() => break,
+                None if ahead.len() - at >= limits::RECORD_BYTES => {
+                    return Err(limits::long_record(line(at)));
+                }
+                None => self.text.fill(2 * ahead.len() + 1)?,
+            }
+        }
+        let piece = self.text.take(at);
+        Ok((!spans.is_empty()).then(|| Framed(piece, Some(spans))))
+    }
+}

@@ -1,0 +1,253 @@
+//! JSON and JSON Lines: each object is a row, and each key a column.
+
+mod frame;
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+pub use self::frame::{Framed, Frames};
+use super::{Reader, Work};
+use crate::build::{Builder, Rows};
+use crate::context::Context;
+use crate::error::{ReadError, Result, quoted};
+use crate::grid::GridBuffer;
+use crate::input::{Bytes, Text};
+use crate::plan::{Feed, Origin, Plan};
+use crate::value::reader::Doubt;
+use crate::{Parsed, limits};
+
+/// Whether a file starts as JSON records do, and not merely with a bracket.
+pub fn begins(head: &[u8]) -> bool {
+    let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != 0x1e);
+    matches!(
+        (marks.next(), marks.next()),
+        (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b']' | b'['))
+    )
+}
+
+/// Turns some JSON records into rows.
+pub type Parse = fn(&Arc<Context>, &Framed, Doubt) -> Result<Parsed>;
+
+struct Json {
+    context: Arc<Context>,
+    frames: Frames,
+    parse: Parse,
+}
+
+pub fn open(context: &Arc<Context>, text: Text) -> Result<Box<dyn Reader>> {
+    Ok(open_with(context, text, parse))
+}
+
+pub fn open_with(context: &Arc<Context>, text: Text, parse: Parse) -> Box<dyn Reader> {
+    Box::new(Json { context: context.clone(), frames: Frames::new(context, text), parse })
+}
+
+impl Reader for Json {
+    fn next(&mut self, size: usize) -> Result<Option<Work>> {
+        let (context, parse) = (self.context.clone(), self.parse);
+        while let Some(framed) = self.frames.next(size)? {
+            if !framed.is_blank() {
+                return Ok(Some(Box::new(move |doubt| parse(&context, &framed, doubt))));
+            }
+        }
+        Ok(None)
+    }
+
+    fn is_done(&self) -> bool {
+        self.frames.is_done()
+    }
+
+    fn position(&self) -> u64 {
+        self.frames.text.bytes.position()
+    }
+
+    fn into_bytes(self: Box<Self>) -> Bytes {
+        self.frames.text.bytes
+    }
+}
+
+#[derive(Deserialize)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// An object's members in order, each value still as it was written.
+struct Members<'a>(Vec<(Key<'a>, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::with_capacity(16)))
+    }
+}
+
+impl<'de> Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> std::result::Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}
+
+/// Why a record is not JSON, less serde's position within it.
+pub fn reason(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    format!("not a JSON object: {}", text.rsplit_once(" at line ").map_or(&*text, |(why, _)| why))
+}
+
+/// The keys seen so far. Those that differ only in case are one.
+#[derive(Default)]
+struct Keys {
+    names: Vec<String>,
+    positions: HashMap<String, usize>,
+}
+
+impl Keys {
+    fn position(&mut self, name: &str, likely: usize) -> usize {
+        if self.names.get(likely).is_some_and(|known| known == name) {
+            return likely;
+        }
+        *self.positions.entry(name.trim().to_lowercase()).or_insert_with(|| {
+            self.names.push(name.trim().to_owned());
+            self.names.len() - 1
+        })
+    }
+
+    /// Adds an object's values to `cells`, and those of the objects in it as `outer.inner`.
+    fn flatten<'a>(
+        &mut self,
+        object: &'a str,
+        (outer, depth): (&str, usize),
+        cells: &mut Vec<(usize, &'a str)>,
+    ) -> std::result::Result<(), String> {
+        if depth > limits::NESTING {
+            return Err(format!("objects are nested deeper than the limit of {}", limits::NESTING));
+        }
+        let Members(members) = serde_json::from_str(object).map_err(|error| reason(&error))?;
+        let mut likely = if depth == 0 { 0 } else { cells.last().map_or(0, |(at, _)| at + 1) };
+        for (Key(key), value) in members {
+            if self.names.len() > limits::COLUMNS {
+                break;
+            }
+            if outer.len() + key.len() > limits::NAME_BYTES {
+                return Err(format!(
+                    "a key is longer than the limit of {} bytes",
+                    limits::NAME_BYTES
+                ));
+            }
+            let name = if depth == 0 { key } else { format!("{outer}.{key}").into() };
+            cells.push((self.position(&name, likely), value.get()));
+            if value.get().starts_with('{') {
+                self.flatten(value.get(), (&name, depth + 1), cells)?;
+            }
+            likely = cells.last().map_or(0, |(at, _)| at + 1);
+        }
+        Ok(())
+    }
+}
+
+/// A chunk's records as (key, value) pairs.
+struct Flat<'a> {
+    cells: Vec<(usize, &'a str)>,
+    /// Each record's line and text, and its cells or what is wrong with it.
+    rows: Vec<(u64, &'a str, std::result::Result<std::ops::Range<usize>, String>)>,
+}
+
+fn flatten<'a>(framed: &'a Framed, keys: &mut Keys) -> Result<Flat<'a>> {
+    let mut flat = Flat { cells: Vec::new(), rows: Vec::new() };
+    for (line, record) in framed.records() {
+        let (record, first) = (crate::value::trim(record), flat.cells.len());
+        let outcome = keys.flatten(record, ("", 0), &mut flat.cells);
+        if keys.names.len() > limits::COLUMNS {
+            return Err(limits::many_columns(line));
+        }
+        flat.rows.push((line, record, outcome.map(|()| first..flat.cells.len())));
+    }
+    Ok(flat)
+}
+
+fn all_keys(context: &Arc<Context>) -> Result<Vec<String>> {
+    let (mut frames, mut keys) = (Frames::new(context, super::text(context)?), Keys::default());
+    let mut first_fault = None;
+    while let Some(framed) = frames.next(1 << 20)? {
+        let mut rows = flatten(&framed, &mut keys)?.rows.into_iter();
+        first_fault = first_fault.or(rows.find_map(|(line, _, cells)| Some((line, cells.err()?))));
+    }
+    match first_fault.filter(|_| keys.names.is_empty()) {
+        Some((line, why)) => Err(ReadError::at(line, format!("{why}; each record must be one"))),
+        None => Ok(keys.names),
+    }
+}
+
+fn parse(context: &Arc<Context>, framed: &Framed, doubt: Doubt) -> Result<Parsed> {
+    let mut keys = Keys::default();
+    let flat = flatten(framed, &mut keys)?;
+    let plan = Plan::bind(context, keys.names.clone(), Origin::SomeKeys).or_else(|_| {
+        // What this chunk lacks may be elsewhere in the file, and is then merely empty here.
+        for name in context.all_keys.get_or_init(|| all_keys(context)).clone()? {
+            keys.position(&name, 0);
+        }
+        Plan::bind(context, keys.names.clone(), Origin::AllKeys)
+    })?;
+    let mut is_used = vec![false; plan.header.len() + 2];
+    plan.used().into_iter().for_each(|at| is_used[at] = true);
+    let subject = plan.position(plan.table().subject()).map(|at| &plan.outputs[at].feed);
+    let mut builder = Builder::new(&plan, doubt, flat.rows.len());
+    let (mut buffer, mut row) = (GridBuffer::new(plan.header.len()), vec![""; plan.header.len()]);
+    for (line, record, cells) in flat.rows {
+        row.fill("");
+        let placed = cells.and_then(|cells| {
+            for &(at, value) in flat.cells[cells].iter().filter(|(at, _)| is_used[*at]) {
+                let key = || quoted(&plan.header[at]);
+                if !["", value].contains(&std::mem::replace(&mut row[at], value)) {
+                    return Err(format!("the key {} has two values", key()));
+                }
+                if matches!(subject, Some(Feed::Column(id)) if *id == at)
+                    && value.starts_with(['{', '['])
+                {
+                    return Err(format!(
+                        "{} holds a list or object; write one object a row",
+                        key()
+                    ));
+                }
+            }
+            row.iter().try_for_each(|value| push_cell(&mut buffer, value))
+        });
+        match placed {
+            Ok(()) => buffer.end_row(line, record.as_bytes()),
+            Err(why) => {
+                buffer.discard_row();
+                builder.reject(line, record, why);
+            }
+        }
+        if buffer.bytes() > 128 << 10 {
+            builder.push(Rows::Grid(buffer.grid()))?;
+            buffer.clear();
+        }
+    }
+    builder.push(Rows::Grid(buffer.grid()))?;
+    builder.finish()
+}
+
+fn push_cell(buffer: &mut GridBuffer, value: &str) -> std::result::Result<(), String> {
+    match value.as_bytes() {
+        b"null" => buffer.cell(b""),
+        [b'"', plain @ .., b'"'] if !plain.contains(&b'\\') => buffer.cell(plain),
+        [b'"', ..] => {
+            let text: String = serde_json::from_str(value).map_err(|error| reason(&error))?;
+            buffer.cell(text.as_bytes());
+        }
+        other => buffer.typed_cell(other, !other.is_empty()),
+    }
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! Bounds on input, above anything real, that keep a damaged file from exhausting memory.
+
+use crate::ReadError;
+
+/// One line, CSV record or JSON record.
+pub const RECORD_BYTES: usize = 16 << 20;
+/// One value that is kept.
+pub const VALUE_BYTES: usize = 1 << 20;
+pub const COLUMNS: usize = 4096;
+/// A JSON key, with the keys of the objects around it.
+pub const NAME_BYTES: usize = 4096;
+/// Objects inside objects in a JSON record.
+pub const NESTING: usize = 32;
+/// Values kept from one chunk, the empty ones included.
+pub const CHUNK_VALUES: usize = 1 << 27;
+/// A reject keeps this much of its record.
+pub const REJECT_BYTES: usize = 4096;
+/// A workbook's shared strings and styles, which are held in memory.
+pub const WORKBOOK_BYTES: u64 = 512 << 20;
+
+const ALWAYS_UNPACKED: u64 = 64 << 20;
+const RATIO: u64 = 500;
+
+pub fn check_unpacked(packed: u64, unpacked: u64) -> Result<(), ReadError> {
+    if unpacked > ALWAYS_UNPACKED && unpacked / RATIO > packed {
+        return Err(ReadError::new(format!(
+            "unpacks to over {RATIO} times its size, which is the limit; if it is sound, unpack it first"
+        )));
+    }
+    Ok(())
+}
+
+pub fn long_record(line: u64) -> ReadError {
+    let problem = format!(
+        "the record is longer than the limit of {} MiB; look for a quote or bracket that is never closed",
+        RECORD_BYTES >> 20
+    );
+    ReadError::at(line, problem)
+}
+
+pub fn many_columns(line: u64) -> ReadError {
+    ReadError::at(line, format!("more columns than the limit of {COLUMNS}; export fewer"))
+}

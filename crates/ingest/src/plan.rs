@@ -1,0 +1,335 @@
+//! Which of a file's columns, defaults and expressions feed each column of the table.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use x147_core::table::{Kind, Table};
+use x147_pipeline::nearest;
+
+use crate::context::Context;
+use crate::error::{ReadError, Result, quoted};
+use crate::value::reader::{Doubt, Fault, Meaning, Reader, Value};
+use crate::{Expression, data_type, header, limits};
+
+pub const DURATION: &str = "duration_s";
+
+/// Where a header came from, which says how far it can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// A CSV file with this separator.
+    Csv(u8),
+    /// A sheet or a Parquet file.
+    Typed,
+    /// The keys in one chunk of JSON. Other chunks may have more.
+    SomeKeys,
+    AllKeys,
+    /// One of our own readers, which offers more columns than most sources use.
+    Ours,
+}
+
+pub enum Feed {
+    Column(usize),
+    Derived(Arc<dyn Expression>),
+    /// Only the default or, for `end`, the duration.
+    Nothing,
+}
+
+pub struct Output {
+    pub name: String,
+    pub meaning: Meaning,
+    pub required: bool,
+    pub feed: Feed,
+    /// The source's `values`.
+    pub words: HashMap<String, String>,
+    pub default_text: Option<String>,
+    pub default: Option<u64>,
+}
+
+impl Output {
+    fn new(name: &str, meaning: Meaning, feed: Feed) -> Self {
+        let (name, words) = (name.to_owned(), HashMap::new());
+        Self { name, meaning, required: false, feed, words, default_text: None, default: None }
+    }
+
+    /// Our word for one of the file's.
+    pub fn translate<'a>(&'a self, word: &'a str) -> &'a str {
+        if self.words.is_empty() {
+            return word;
+        }
+        let ours = self.words.get(word).or_else(|| self.words.get(&word.to_lowercase()));
+        ours.map_or(word, String::as_str)
+    }
+}
+
+pub struct Plan {
+    pub context: Arc<Context>,
+    pub header: Vec<String>,
+    pub origin: Origin,
+    /// In the order of `schema`, and then `duration_s` if there is one.
+    pub outputs: Vec<Output>,
+    pub schema: SchemaRef,
+    pub filter: Option<Arc<dyn Expression>>,
+    /// What expressions are evaluated on, and which of its columns they read.
+    pub sql_schema: SchemaRef,
+    pub sql_columns: BTreeSet<usize>,
+}
+
+impl Plan {
+    pub fn bind(context: &Arc<Context>, header: Vec<String>, origin: Origin) -> Result<Arc<Self>> {
+        if header.len() > limits::COLUMNS {
+            return Err(limits::many_columns(1));
+        }
+        let mut plan = Self {
+            context: context.clone(),
+            sql_schema: sql_schema(context, &header),
+            header,
+            origin,
+            outputs: Vec::new(),
+            schema: Arc::new(Schema::empty()),
+            filter: None,
+            sql_columns: BTreeSet::new(),
+        };
+        let mut fields = if context.peeking { plan.bind_as_text() } else { plan.bind_table()? };
+        fields.push(Field::new("line", DataType::UInt64, false));
+        plan.schema = Arc::new(Schema::new(fields));
+        Ok(Arc::new(plan))
+    }
+
+    pub fn table(&self) -> Table {
+        self.context.source().table
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.outputs.iter().position(|output| output.name == name && !self.context.peeking)
+    }
+
+    pub fn has_sql(&self) -> bool {
+        self.filter.is_some() || !self.context.source().derive.is_empty()
+    }
+
+    fn bind_as_text(&mut self) -> Vec<Field> {
+        let names = self.header.iter().enumerate();
+        self.outputs =
+            names.map(|(at, name)| Output::new(name, Meaning::Label, Feed::Column(at))).collect();
+        self.header.iter().map(|name| Field::new(name, DataType::Utf8, true)).collect()
+    }
+
+    fn bind_table(&mut self) -> Result<Vec<Field>> {
+        let (table, context) = (self.table(), self.context.clone());
+        let has_blocks = matches!(table, Table::Accounting | Table::Tests);
+        let duration = if has_blocks { self.output(DURATION, Meaning::Seconds)? } else { None };
+        let mut fields = Vec::new();
+        for column in table.columns() {
+            let meaning = Meaning::of(table, column);
+            let from_duration = column.name == "end" && duration.is_some();
+            let mut output = match self.output(column.name, meaning)? {
+                Some(output) => output,
+                None if from_duration => Output::new(column.name, meaning, Feed::Nothing),
+                None if column.required => return Err(self.missing(column.name, column.name)),
+                None => continue,
+            };
+            output.required = column.required && !from_duration;
+            self.outputs.push(output);
+            fields.push(Field::new(column.name, data_type(column.kind), !column.required));
+        }
+        if table == Table::Inventory {
+            let first = self.outputs.len();
+            self.bind_labels()?;
+            let labels = self.outputs[first..].iter();
+            fields.extend(labels.map(|label| Field::new(&label.name, data_type(Kind::Text), true)));
+        }
+        self.outputs.extend(duration);
+        if let Some(sql) = &context.source().filter {
+            self.filter = Some(self.compile("where", sql)?);
+        }
+        if self.origin != Origin::Ours {
+            self.note_unused();
+        }
+        Ok(fields)
+    }
+
+    fn bind_labels(&mut self) -> Result<()> {
+        let context = self.context.clone();
+        let source = context.source();
+        let named = source.columns.keys().chain(source.derive.keys()).chain(source.defaults.keys());
+        let named: BTreeSet<_> = named.filter(|name| self.table().column(name).is_none()).collect();
+        for name in named {
+            if let Some(output) = self.output(name, Meaning::Label)? {
+                self.add_label(output);
+            }
+        }
+        let fed = self.fed();
+        for (at, name) in self.header.clone().iter().enumerate() {
+            if !fed.contains(&at) && !header::squash(name).is_empty() {
+                let mut output = Output::new(name, Meaning::Label, Feed::Column(at));
+                output.words = self.words(name);
+                self.add_label(output);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_label(&mut self, mut label: Output) {
+        label.name = header::snake(&label.name);
+        let taken = |name: &str| {
+            matches!(name, "" | "line" | "delivery")
+                || Table::Inventory.column(name).is_some()
+                || self.position(name).is_some()
+        };
+        let (base, mut copy) = (label.name.clone(), 1);
+        while taken(&label.name) {
+            label.name = if copy == 1 { format!("{base}_") } else { format!("{base}_{copy}") };
+            copy += 1;
+        }
+        self.outputs.push(label);
+    }
+
+    /// How one of our columns is filled, if anything fills it.
+    fn output(&mut self, name: &str, meaning: Meaning) -> Result<Option<Output>> {
+        let context = self.context.clone();
+        let source = context.source();
+        let (theirs, default) = (source.columns.get(name), source.defaults.get(name));
+        let feed = match source.derive.get(name) {
+            Some(sql) => Feed::Derived(self.compile(&format!("derive.{name}"), sql)?),
+            None => {
+                match (header::find(&self.header, theirs.map_or(name, String::as_str))?, theirs) {
+                    (Some(at), None) if self.is_claimed(at) && !self.is_required(name) => {
+                        Feed::Nothing
+                    }
+                    (Some(at), _) => Feed::Column(at),
+                    (None, Some(theirs)) if self.origin == Origin::SomeKeys => {
+                        return Err(self.missing(name, theirs));
+                    }
+                    (None, Some(theirs)) if default.is_some() || self.origin == Origin::AllKeys => {
+                        context.note(format!("has no column {} for `{name}`", quoted(theirs)));
+                        Feed::Nothing
+                    }
+                    (None, Some(theirs)) => return Err(self.missing(name, theirs)),
+                    (None, None) => Feed::Nothing,
+                }
+            }
+        };
+        if matches!(feed, Feed::Nothing) && default.is_none() {
+            return Ok(None);
+        }
+        let mut output = Output::new(name, meaning, feed);
+        output.words = self.words(name);
+        let default = default.map(|text| output.translate(text.trim())).filter(|it| !it.is_empty());
+        output.default_text = default.map(str::to_owned);
+        if let Some(text) = output.default_text.as_deref().filter(|_| !meaning.is_text()) {
+            let mut reader = Reader::new(&context, self.origin, Doubt::Refuse);
+            output.default = match reader.read(meaning, text, true) {
+                Ok(Value::Empty) => None,
+                Ok(Value::One(value) | Value::Twice(value, _)) => Some(value),
+                Err(Fault::Row(why) | Fault::File(why)) => {
+                    return Err(ReadError::new(format!(
+                        "`defaults.{name}`: {} {why}",
+                        quoted(text)
+                    )));
+                }
+                Err(Fault::Other(error)) => return Err(error),
+            };
+        }
+        Ok(Some(output))
+    }
+
+    fn is_required(&self, name: &str) -> bool {
+        self.table().column(name).is_some_and(|column| column.required)
+    }
+
+    /// Whether `columns` gives this column another meaning, as in `{a_port: From, z_port: To}`.
+    fn is_claimed(&self, at: usize) -> bool {
+        let mut claims = self.context.source().columns.values();
+        claims.any(|theirs| header::find(&self.header, theirs) == Ok(Some(at)))
+    }
+
+    fn words(&self, name: &str) -> HashMap<String, String> {
+        let all = &self.context.source().values;
+        let same = all.iter().find(|(key, _)| header::squash(key) == header::squash(name));
+        let pairs = same.into_iter().flat_map(|(_, words)| words);
+        let pairs = pairs.map(|(theirs, ours)| (theirs.trim().to_owned(), ours.trim().to_owned()));
+        pairs.clone().map(|(theirs, ours)| (theirs.to_lowercase(), ours)).chain(pairs).collect()
+    }
+
+    fn compile(&mut self, key: &str, sql: &str) -> Result<Arc<dyn Expression>> {
+        let compiled = self.context.request.sql.compile(sql, &self.sql_schema);
+        let compiled = compiled.map_err(|why| ReadError::new(format!("`{key}`: {why}")))?;
+        self.sql_columns.extend(compiled.columns());
+        Ok(compiled)
+    }
+
+    fn fed(&self) -> BTreeSet<usize> {
+        let column = |output: &Output| match output.feed {
+            Feed::Column(at) => Some(at),
+            _ => None,
+        };
+        self.outputs.iter().filter_map(column).collect()
+    }
+
+    /// Whether a column of the file is read at all.
+    pub fn used(&self) -> BTreeSet<usize> {
+        &self.fed() | &self.sql_columns
+    }
+
+    fn note_unused(&self) {
+        // A nested value is named once, and not at all if a part of it is used.
+        let is_nested = matches!(self.origin, Origin::SomeKeys | Origin::AllKeys | Origin::Typed);
+        let root = |at: usize| {
+            let name = self.header[at].as_str();
+            let outer = name.split_once('.').map(|(outer, _)| outer);
+            outer
+                .filter(|outer| is_nested && self.header.iter().any(|it| it == outer))
+                .unwrap_or(name)
+        };
+        let all = 0..self.header.len();
+        let used: BTreeSet<_> = self.used().range(all.clone()).map(|at| root(*at)).collect();
+        for name in all.map(root).filter(|name| !name.is_empty() && !used.contains(name)) {
+            self.context.note_unused(name);
+        }
+    }
+
+    fn missing(&self, name: &str, sought: &str) -> ReadError {
+        let names = self.header.iter().map(String::as_str).filter(|name| !name.is_empty());
+        let is_ours = |theirs: &str| self.table().column(&header::snake(theirs)).is_some();
+        let free = names.clone().filter(|theirs| sought != name || !is_ours(theirs));
+        let advice = match nearest(sought, free) {
+            Some(theirs) => format!(
+                "the nearest is {0}: if that is it, write `columns: {{{name}: {0}}}` in the source",
+                quoted(theirs)
+            ),
+            None => format!("give it in the source's `defaults` or `derive`, as `{name}: ...`"),
+        };
+        let wanted = match name {
+            _ if sought != name => format!("{} for `{name}`", quoted(sought)),
+            "end" if self.table() != Table::Maintenance => format!("`end` or `{DURATION}`"),
+            _ => format!("`{name}`"),
+        };
+        let mut listed: Vec<_> = names.take(21).map(quoted).collect();
+        if let Some(last) = listed.get_mut(20) {
+            *last = "...".to_owned();
+        }
+        ReadError::new(format!(
+            "has no column {wanted}; {advice}. Its columns: {}",
+            listed.join(", ")
+        ))
+    }
+}
+
+/// The header with no name empty or repeated, and then the two names of the file.
+fn sql_schema(context: &Context, header: &[String]) -> SchemaRef {
+    let source = context.source();
+    if source.derive.is_empty() && source.filter.is_none() {
+        return Arc::new(Schema::empty());
+    }
+    let mut taken = BTreeSet::new();
+    let names = header.iter().map(String::as_str).chain(["file_name", "file_stem"]);
+    let fields = (1..).zip(names).map(|(number, name)| {
+        let mut name = if name.is_empty() { format!("column_{number}") } else { name.to_owned() };
+        while !taken.insert(name.to_lowercase()) {
+            name = format!("{name}_{number}");
+        }
+        Field::new(name, DataType::Utf8, true)
+    });
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+}

@@ -1,0 +1,160 @@
+//! Settles local times that occur twice, which takes the rows before them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, TimestampMicrosecondArray};
+use arrow::datatypes::{TimestampMicrosecondType, UInt8Type};
+use x147_core::table::Table;
+use x147_core::time::Micros;
+
+use crate::context::Context;
+use crate::error::{ReadError, Result};
+use crate::value::reader::Doubt;
+use crate::{Parsed, Records, Remarks, format};
+
+/// Takes a file's parsed chunks, in file order.
+pub struct Sequencer {
+    context: Arc<Context>,
+    chunks: usize,
+    /// Kept only from the first time that occurs twice, which nearly no file has.
+    series: Option<HashMap<Vec<u8>, Series>>,
+}
+
+/// How far one VC, direction and origin has come.
+#[derive(Clone, Copy)]
+struct Series {
+    last: Micros,
+    /// Set while its times are ones that occur twice.
+    within: Option<Within>,
+}
+
+#[derive(Clone, Copy)]
+struct Within {
+    /// The earlier instants of its first such time and of its last.
+    first: Micros,
+    last: Micros,
+    is_later: bool,
+    /// It came from after the repeated hour, as in a file with the newest row first.
+    from_after: bool,
+}
+
+impl Series {
+    const NEW: Self = Self { last: Micros::MIN, within: None };
+
+    /// Whether a time that occurred at `earlier` and again `shift` after is the later one.
+    fn takes_later(&mut self, earlier: Micros, shift: Micros) -> bool {
+        let within = match self.within.filter(|within| (earlier - within.last).abs() < shift) {
+            None => {
+                let from_after = self.last >= earlier;
+                Within { first: earlier, last: earlier, is_later: from_after, from_after }
+            }
+            Some(within) if within.from_after => {
+                let comes_round = earlier >= within.last
+                    && (within.last < within.first || earlier == within.last);
+                Within { last: earlier, is_later: within.is_later && !comes_round, ..within }
+            }
+            Some(within) => Within {
+                last: earlier,
+                is_later: within.is_later || earlier <= within.last,
+                ..within
+            },
+        };
+        *self =
+            Self { last: earlier + if within.is_later { shift } else { 0 }, within: Some(within) };
+        within.is_later
+    }
+}
+
+impl Sequencer {
+    pub(crate) fn new(context: Arc<Context>) -> Self {
+        Self { context, chunks: 0, series: None }
+    }
+
+    /// Keeps the rows of `parsed`, in their order.
+    pub fn settle(&mut self, parsed: Parsed) -> std::result::Result<Records, ReadError> {
+        let settled = self.catch_up(&parsed).and_then(|()| self.follow(parsed));
+        self.chunks += 1;
+        settled.map_err(|error| self.context.named(error))
+    }
+
+    pub fn finish(self) -> Remarks {
+        self.context.remarks()
+    }
+
+    /// At the first time that occurs twice, reads the earlier chunks again to learn each series' last time.
+    fn catch_up(&mut self, parsed: &Parsed) -> Result<()> {
+        if parsed.folds.is_empty() || self.series.is_some() {
+            return Ok(());
+        }
+        self.series = Some(HashMap::new());
+        if self.chunks > 0 {
+            let mut reader = format::open(&self.context)?;
+            for _ in 0..self.chunks {
+                if let Some(work) = reader.next(self.context.request.chunk_bytes.max(1))? {
+                    self.follow(work(Doubt::AskFile)?)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, parsed: Parsed) -> Result<Records> {
+        let table = self.context.source().table;
+        let batch = &parsed.records.batch;
+        let (Some(all), Some(times)) = (&mut self.series, batch.column_by_name(table.time()))
+        else {
+            return Ok(parsed.records);
+        };
+        let times = times.as_primitive::<TimestampMicrosecondType>();
+        let kinds = table.series().and_then(|name| batch.column_by_name(name));
+        let (mut folds, mut moved, mut key) =
+            (parsed.folds.iter().peekable(), Vec::new(), Vec::new());
+        for row in (0..batch.num_rows()).filter(|row| times.is_valid(*row)) {
+            key.clear();
+            key.extend(parsed.subjects().value(row).bytes().chain([0xff]));
+            match kinds.filter(|kinds| kinds.is_valid(row)) {
+                Some(kinds) => match kinds.as_string_opt::<i32>() {
+                    Some(origins) => key.extend(origins.value(row).bytes()),
+                    None => key.push(kinds.as_primitive::<UInt8Type>().value(row)),
+                },
+                None => key.push(0xff),
+            }
+            let series = match all.get_mut(&key) {
+                Some(series) => series,
+                None => all.entry(key.clone()).or_insert(Series::NEW),
+            };
+            match folds.next_if(|fold| fold.row == row) {
+                Some(fold) if series.takes_later(times.value(row), fold.shift) => moved.push(*fold),
+                Some(_) => {}
+                None => *series = Series { last: times.value(row), within: None },
+            }
+        }
+        let end_name = if table == Table::Inventory { "to" } else { "end" };
+        let fields = batch.schema_ref().fields().iter();
+        let columns =
+            fields.zip(batch.columns()).map(|(field, column)| match field.name().as_str() {
+                _ if moved.is_empty() => column.clone(),
+                name if name == table.time() => with(
+                    column,
+                    moved.iter().map(|fold| (fold.row, times.value(fold.row) + fold.shift)),
+                ),
+                name if name == end_name => {
+                    with(column, moved.iter().filter_map(|fold| Some((fold.row, fold.later_end?))))
+                }
+                _ => column.clone(),
+            });
+        let batch = RecordBatch::try_new(batch.schema(), columns.collect())?;
+        Ok(Records { batch, ..parsed.records })
+    }
+}
+
+/// A column of times with some changed.
+fn with(column: &ArrayRef, changes: impl Iterator<Item = (usize, Micros)>) -> ArrayRef {
+    let times = column.as_primitive::<TimestampMicrosecondType>();
+    let mut values = times.values().to_vec();
+    changes.for_each(|(row, time)| values[row] = time);
+    Arc::new(
+        TimestampMicrosecondArray::new(values.into(), times.nulls().cloned()).with_timezone("UTC"),
+    )
+}
