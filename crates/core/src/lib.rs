@@ -9,6 +9,7 @@ pub mod incident;
 pub mod marks;
 pub mod percent;
 pub mod period;
+pub mod port;
 pub mod probe;
 pub mod sampling;
 pub mod schedule;
