@@ -165,11 +165,6 @@ impl GridBuffer {
         self.original_ends.push(self.originals.len() as u32);
     }
 
-    pub fn row(&mut self, line: u64, original: &[u8], cells: &[&str]) {
-        cells.iter().for_each(|cell| self.cell(cell.as_bytes()));
-        self.end_row(line, original);
-    }
-
     pub fn grid(&self) -> Grid<'_> {
         Grid {
             text: &self.text,

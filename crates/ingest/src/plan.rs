@@ -160,7 +160,12 @@ impl Plan {
             }
         }
         let fed = self.fed();
-        for (at, name) in self.header.clone().iter().enumerate() {
+        let mut names: Vec<_> = self.header.iter().cloned().enumerate().collect();
+        if matches!(self.origin, Origin::SomeKeys | Origin::AllKeys) {
+            // Keys come in any order.
+            names.sort_by(|a, b| a.1.cmp(&b.1));
+        }
+        for (at, name) in names.iter().map(|(at, name)| (*at, name)) {
             if !fed.contains(&at) && !header::squash(name).is_empty() {
                 let mut output = Output::new(name, Meaning::Label, Feed::Column(at));
                 output.words = self.words(name);

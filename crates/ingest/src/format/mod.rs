@@ -1,13 +1,20 @@
 //! One module a format, and how a file's format is told.
 
+mod atlas;
 mod csv;
 mod json;
+mod log;
+mod nagios;
 mod parquet;
+mod snmp;
+mod stamped_name;
+mod syslog;
 mod xlsx;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use x147_core::table::Table;
 use x147_pipeline::Format;
 
 use crate::Parsed;
@@ -50,13 +57,15 @@ fn text(context: &Arc<Context>) -> Result<Text> {
 pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
     let (mut bytes, head) = head(context)?;
     let (given, table) = (context.source().format, context.source().table);
-    let binary = [(&b"PAR1"[..], Format::Parquet), (b"PK\x03\x04", Format::Xlsx)];
-    let found = binary.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, format)| *format);
-    let found = found.filter(|format| {
-        *format != Format::Parquet
-            || !head[..head.len().min(16)].is_ascii()
-            || head.get(4) == Some(&0x15)
-    });
+    let found = match &head[..] {
+        [b'P', b'A', b'R', b'1', next, ..]
+            if !next.is_ascii_graphic() && !next.is_ascii_whitespace() =>
+        {
+            Some(Format::Parquet)
+        }
+        [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
+        _ => None,
+    };
     if let Some(given) = given
         && (found.is_some() || matches!(given, Format::Parquet | Format::Xlsx))
         && found != Some(given)
@@ -80,17 +89,38 @@ pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
     }
     let reader = match format {
         Format::Json | Format::Jsonl => json::open(context, text)?,
+        Format::RipeAtlas => json::open_with(context, text, atlas::parse),
+        Format::Syslog => syslog::open(context, text)?,
+        Format::Snmpwalk => snmp::open(context, text)?,
+        Format::Nagios => nagios::open(context, text)?,
         _ => csv::open(context, text)?,
     };
     Ok((format, reader))
 }
 
 fn guess(context: &Context, head: &[u8]) -> Format {
-    let named_json = context.has_extension(&["json", "jsonl", "ndjson"]);
-    if json::begins(head) || (named_json && head.trim_ascii().is_empty()) {
-        return Format::Json;
+    let (source, is_blank) = (context.source(), head.trim_ascii().is_empty());
+    let may_be = |format: Format| context.peeking || format.tables().contains(&source.table);
+    let is_table = source.separator.is_some()
+        || source.header_line.is_some()
+        || context.has_extension(&["csv", "tsv"]);
+    if json::begins(head) || (is_blank && context.has_extension(&["json", "jsonl", "ndjson"])) {
+        let is_atlas = may_be(Format::RipeAtlas) && atlas::begins(head);
+        if is_atlas { Format::RipeAtlas } else { Format::Json }
+    } else if is_table {
+        Format::Csv
+    } else if nagios::begins(head) {
+        Format::Nagios
+    } else if snmp::begins(head) {
+        Format::Snmpwalk
+    } else if syslog::begins(head, may_be(Format::Syslog))
+        // A log that has just been rotated.
+        || (is_blank && source.table == Table::Status && !context.has_extension(&["txt"]))
+    {
+        Format::Syslog
+    } else {
+        Format::Csv
     }
-    Format::Csv
 }
 
 /// The libraries that read binary formats may panic on a damaged file. That must not end the run.

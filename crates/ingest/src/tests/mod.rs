@@ -1,6 +1,9 @@
 //! Whole files, read through the crate's interface.
 
 mod files;
+mod fuzz;
+mod logs;
+mod values;
 
 use std::io::Write;
 use std::sync::Arc;

@@ -179,3 +179,60 @@ impl Layout {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+    use crate::tests::{Outcome, seeded, source};
+
+    const HEADER: &str = "vc_id,direction,time,uptime_s,offered_c";
+
+    fn parse(text: &str, scanning: bool) -> Result<Outcome> {
+        let case =
+            source(json!({"table": "counters", "timezone": "Europe/Berlin", "decimal": "."}));
+        let context = Arc::new(Context::new(case.request("".as_ref(), 1)));
+        let header = HEADER.split(',').map(str::to_owned).collect();
+        let layout =
+            Layout { plan: Plan::bind(&context, header, Origin::Csv(b','))?, separator: b',' };
+        let mut outcome = Outcome::default();
+        outcome.add(layout.parse(text.as_bytes(), 2, Doubt::Refuse, scanning)?.records);
+        Ok(outcome)
+    }
+
+    fn cells() -> impl Strategy<Value = [String; 5]> {
+        let time =
+            "2026-(03-29|10-25)[T ]0[1-3]:[03]0:00(Z|\\+02:00|\\.5|)|17839[0-9]{4,9}|20260713|";
+        let number = "[0-9]{1,21}|[0-9]{1,9}\\.[05]{0,4}|-1|N/A|x|";
+        ("[a#é ]{0,2}|b{31,34}|VC_ID", "forward|backward|both|Up|", time, number, number)
+            .prop_map(Into::into)
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn scanning_finds_the_rows_that_the_careful_parser_does(
+            rows in prop::collection::vec((cells(), "(\r\n|\n){1}", 0..40), 0..8),
+            oddity in "[,\" \n\r#]{0,5}|,,,,\n| , ,,,\r\n|vc_id,direction,time,uptime_s,offered_c\n",
+        ) {
+            let row = |(cells, end, luck): &([String; 5], String, i32)| {
+                format!("{}{}{end}", if *luck == 0 { &oddity } else { "" }, cells.join(","))
+            };
+            let text: String = rows.iter().map(row).collect();
+            prop_assert_eq!(parse(&text, true), parse(&text, false));
+        }
+
+        /// A blank after each cell keeps every quick reader from it.
+        #[test]
+        fn quick_readers_find_the_values_that_the_careful_one_does(rows in prop::collection::vec(cells(), 0..8)) {
+            let read = |blank: &str| {
+                let text: String = rows.iter().map(|cells| format!("{}{blank}\n", cells.join(&format!("{blank},")))).collect();
+                parse(&text, true).map(|outcome| (outcome.rows, outcome.lines, outcome.rejects))
+            };
+            prop_assert_eq!(read(""), read(&" ".repeat(33)));
+        }
+    }
+}
