@@ -18,6 +18,8 @@ pub struct Context {
     pub peeking: bool,
     /// Each key of a JSON file, found by a pass of its own when a chunk lacks one.
     pub all_keys: OnceLock<Result<Vec<String>>>,
+    /// The names that a peek found, which a file with no rows gives in no other way.
+    pub header: OnceLock<Vec<String>>,
     date_order: OnceLock<Result<Evidence>>,
     decimal_mark: OnceLock<Result<Evidence>>,
     notes: Mutex<BTreeSet<String>>,
@@ -34,6 +36,7 @@ impl Context {
             request,
             peeking: false,
             all_keys: OnceLock::new(),
+            header: OnceLock::new(),
             date_order: OnceLock::new(),
             decimal_mark: OnceLock::new(),
             notes: Mutex::default(),

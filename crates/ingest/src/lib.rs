@@ -10,6 +10,7 @@ mod context;
 mod error;
 mod format;
 mod grid;
+mod guess;
 mod header;
 mod input;
 mod limits;
@@ -32,6 +33,7 @@ use x147_pipeline::Source;
 pub use build::Parsed;
 use context::Context;
 pub use error::ReadError;
+pub use guess::{Guess, Specimen, guess};
 pub use sequencer::Sequencer;
 use value::reader::Doubt;
 

@@ -109,6 +109,7 @@ impl Plan {
     }
 
     fn bind_as_text(&mut self) -> Vec<Field> {
+        self.context.header.get_or_init(|| self.header.clone());
         let names = self.header.iter().enumerate();
         self.outputs =
             names.map(|(at, name)| Output::new(name, Meaning::Label, Feed::Column(at))).collect();

@@ -55,6 +55,12 @@ proptest! {
     }
 
     #[test]
+    fn damaged_text_is_guessed_at_or_refused(which: Index, damage in damage()) {
+        let bytes = damaged(which.get(&samples()).2.clone().into_bytes(), damage);
+        prop_assert!(super::guesses::guesses("x", bytes).map_or(true, |sources| !sources.is_empty()));
+    }
+
+    #[test]
     fn arbitrary_bytes_are_read_or_refused(which: Index, bytes in prop::collection::vec(any::<u8>(), 0..200)) {
         let (table, format, _) = which.get(&samples()).clone();
         if let Err(refusal) = source(json!({"table": table, "format": format})).try_read(bytes) {

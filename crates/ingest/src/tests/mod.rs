@@ -2,6 +2,7 @@
 
 mod files;
 mod fuzz;
+mod guesses;
 mod logs;
 mod values;
 

@@ -271,7 +271,9 @@ impl Interpreter for Snmp {
 
     fn end(&mut self, found: &mut Found) {
         // Half a walk would give sums that lack some of their terms.
-        if !self.context.request.growing {
+        if self.context.request.growing {
+            self.context.note("its last walk is still being written, and waits for the next run");
+        } else {
             self.flush(found);
         }
     }
