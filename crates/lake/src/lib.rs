@@ -1,1 +1,15 @@
-//! Immutable files and atomic snapshots on an object store.
+//! Immutable files and atomic snapshots on an object store. It knows nothing of availability.
+//!
+//! Calls block. The stores' own I/O runs on a small runtime inside this crate, so they are safe from any thread.
+
+mod error;
+mod inbox;
+mod lake;
+mod store;
+
+pub use error::Error;
+pub use inbox::{Found, Inbox, LocalFile};
+pub use lake::{Blob, Commit, FORMAT, Lake, Snapshot};
+pub use store::Store;
+
+pub type Result<T> = std::result::Result<T, Error>;
