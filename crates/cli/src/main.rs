@@ -1,1 +1,39 @@
-fn main() {}
+//! The x147 command line: arguments, progress and printing.
+
+mod commands;
+mod context;
+mod failure;
+mod output;
+mod shell;
+
+use std::process::ExitCode;
+use std::sync::LazyLock;
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    format!("{} (lake format {})", env!("CARGO_PKG_VERSION"), x147_engine::LAKE_FORMAT)
+});
+
+/// How available were your circuits? x147 keeps their records in a Parquet lake, judges them by
+/// ITU-T X.147, and gives the figures in SQL and in reports.
+#[derive(Parser)]
+#[command(name = "x147", version = VERSION.as_str(), after_help = "\
+Example:
+  x147 demo
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 a data-quality audit failed.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    context: context::Context,
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, context } = Arguments::parse();
+    command.run(&context).map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

@@ -47,6 +47,8 @@ impl Marks {
     pub const STATUS: Self = Self(1 << 14);
     pub const PROBE: Self = Self(1 << 15);
     pub const TICKET: Self = Self(1 << 16);
+    /// Unavailable on a user's own word, in `timeline_agg`.
+    pub const OTHER: Self = Self(1 << 17);
     /// An n-in-a-row rule. Bits 24 to 30 hold the classes of interval that such a rule reads.
     pub const CONSECUTIVE: Self = Self(1 << 20);
 
@@ -63,6 +65,7 @@ impl Marks {
         (Self::STATUS, "status"),
         (Self::PROBE, "probe"),
         (Self::TICKET, "ticket"),
+        (Self::OTHER, "other"),
         (Self::CONSECUTIVE, "consecutive"),
     ];
 

@@ -1,1 +1,30 @@
-//! The run, the SQL functions and the models, on DataFusion.
+//! The run, the SQL functions and the upkeep of a lake, on DataFusion. docs/architecture.md is the map.
+
+mod assess;
+mod catalog;
+mod columns;
+mod engine;
+mod error;
+mod grouped;
+mod history;
+mod inventory;
+mod names;
+mod run;
+mod share;
+mod sources;
+mod sql;
+mod storage;
+mod upkeep;
+mod view;
+mod workers;
+
+pub use catalog::Filing;
+pub use engine::{Engine, SessionOptions};
+pub use error::{Error, Result};
+pub use run::{FileNote, Finding, Progress, RunOptions, SourceSummary, Summary};
+pub use sql::{
+    Argument, Batches, FunctionHelp, FunctionKind, Session, ends_statement, function_help,
+};
+pub use upkeep::{Checked, Compacted, Expired, Expiry, Retracted, Retraction, Status};
+pub use workers::Resources;
+pub use x147_lake::{FORMAT as LAKE_FORMAT, Store};

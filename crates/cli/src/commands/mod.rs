@@ -1,0 +1,29 @@
+//! One module for each command. Its `Arguments` carries its help, and its `run` does the work.
+
+mod lake;
+pub mod run;
+mod sql;
+
+use crate::context::Context;
+use crate::failure::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Run(run::Arguments),
+
+    Sql(sql::Arguments),
+
+    Lake(lake::Arguments),
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result {
+        match self {
+            Self::Run(arguments) => run::run(&arguments, context),
+
+            Self::Sql(arguments) => sql::run(&arguments, context),
+
+            Self::Lake(arguments) => lake::run(&arguments, context),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! `x147 run`.
+
+mod metrics;
+mod progress;
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use x147_engine::{Engine, RunOptions, Summary};
+
+use crate::context::{self, Context};
+use crate::failure::{Failure, Result};
+use crate::output::{self, Format, counted, harmless};
+
+/// Ingest every new delivery, assess what changed, audit, and commit a snapshot
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  x147 run --format json --metrics x147.prom")]
+pub struct Arguments {
+    /// Show what would be read and redone, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// How to print the summary
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// Also write the outcome as a Prometheus text file, even if the run fails
+    #[arg(long, value_name = "FILE", conflicts_with = "dry_run")]
+    metrics: Option<PathBuf>,
+    /// In a long backfill, commit after about this much input
+    #[arg(long, value_name = "SIZE", default_value = "4GiB", value_parser = context::size)]
+    step_size: u64,
+}
+
+pub fn run(arguments: &Arguments, context: &Context) -> Result {
+    let options = RunOptions { dry_run: arguments.dry_run, step_bytes: arguments.step_size.max(1) };
+    let outcome = context.engine().and_then(|engine| with_progress(&engine, &options));
+    let written = arguments
+        .metrics
+        .as_ref()
+        .map_or(Ok(()), |path| metrics::write(path, outcome.as_ref().ok()));
+    let summary = outcome?;
+    let printed = match arguments.format {
+        Format::Table => output::print(|out| describe(out, &summary)),
+        format => output::print_record(&summary, format),
+    };
+    // A failed audit must reach the scheduler even if nobody is reading the summary.
+    written.and(conclude(&summary)).and(printed)
+}
+
+/// Runs the pipeline, with a progress bar if stderr is a terminal.
+pub fn with_progress(engine: &Engine, options: &RunOptions) -> Result<Summary> {
+    Ok(engine.run(options, &progress::Bar::new())?)
+}
+
+/// Prints the warnings and findings, and fails if they call for it.
+pub fn conclude(summary: &Summary) -> Result {
+    summary.warnings.iter().for_each(|warning| output::warn(warning));
+    summary.deferred.iter().for_each(|file| {
+        output::warn(&format!("{} is left for the next run: {}", file.path, file.reason))
+    });
+    summary.refused.iter().for_each(|file| output::tell("left out", &file.reason));
+    for finding in &summary.audits {
+        let more = if finding.rows > finding.examples.len() as u64 { "; ..." } else { "" };
+        let message = format!(
+            "audit {} found {}: {}{more}",
+            finding.audit,
+            counted(finding.rows, "row"),
+            finding.examples.join("; ")
+        );
+        output::tell(if finding.severity == "warn" { "warning" } else { "failed" }, &message);
+    }
+    let failed = |severity| summary.audits.iter().any(|finding| finding.severity == severity);
+    Err(Failure::Audit(match summary.refused.len() as u64 {
+        _ if failed("block") => "an audit blocked the run, so nothing was committed".into(),
+        0 if failed("fail") => "an audit failed. What was read is committed".into(),
+        0 => return Ok(()),
+        files => format!(
+            "{} left out whole, to be tried again next run. The rest is committed. `x147 sql 'SELECT * FROM rejects'` shows any rejected rows",
+            counted(files, "file")
+        ),
+    }))
+}
+
+pub fn describe(out: &mut dyn Write, summary: &Summary) -> Result {
+    let unchanged = counted(summary.files_unchanged, "file");
+    if summary.dry_run {
+        for file in &summary.to_read {
+            writeln!(out, "{}: {}", harmless(&file.path, &[]), file.reason)?;
+        }
+        return Ok(writeln!(
+            out,
+            "Would read {}, and skip {unchanged} unchanged.",
+            counted(summary.to_read.len() as u64, "file")
+        )?);
+    }
+    for source in summary.sources.iter().filter(|source| source.files > 0) {
+        let mut parts = vec![counted(source.files, "file"), counted(source.rows, "row")];
+        let extras = [
+            (source.rejects, "rejected"),
+            (source.filtered, "filtered out"),
+            (source.rows_withdrawn, "earlier rows withdrawn"),
+            (source.odd_blocks, "blocks outside 10 s to 5 min"),
+        ];
+        parts.extend(
+            extras
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, what)| format!("{} {what}", output::grouped(*count))),
+        );
+        writeln!(out, "{}: {}", harmless(&source.source, &[]), parts.join(", "))?;
+        if !source.unused_columns.is_empty() {
+            writeln!(
+                out,
+                "  columns that nothing uses: {}",
+                harmless(&source.unused_columns.join(", "), &[])
+            )?;
+        }
+    }
+    let snapshot =
+        summary.snapshot.map_or("no snapshot".into(), |number| format!("snapshot {number}"));
+    if summary.commits == 0 {
+        return Ok(writeln!(
+            out,
+            "Nothing committed; {unchanged} unchanged. The lake is at {snapshot}."
+        )?);
+    }
+    let (files, rows, rejects) = (
+        counted(summary.files, "file"),
+        counted(summary.rows, "row"),
+        counted(summary.rejects, "reject"),
+    );
+    Ok(writeln!(
+        out,
+        "Committed {snapshot} in {:.1} s: {files}, {rows}, {rejects}, {} assessed.",
+        summary.elapsed_s,
+        counted(summary.days_assessed, "day")
+    )?)
+}

@@ -1,0 +1,87 @@
+//! The options that every command takes.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use x147_engine::{Engine, Resources, Session, SessionOptions};
+use x147_pipeline::Pipeline;
+
+use crate::failure::Result;
+use crate::output;
+
+const LEAST_MEMORY: u64 = 128 << 20;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Context {
+    /// The pipeline file
+    #[arg(short, long, global = true, value_name = "FILE", default_value = "x147.yaml")]
+    pub pipeline: PathBuf,
+    /// Worker threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Work in parts and spill to disk to stay near this size, such as 1GiB [default: half of the machine's memory]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = memory_limit)]
+    memory_limit: Option<usize>,
+}
+
+/// Bytes, from text such as `512MiB`, `2GB` or `4G`.
+pub fn size(text: &str) -> std::result::Result<u64, String> {
+    let (number, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let unit = unit.trim().to_ascii_lowercase();
+    let power = ["", "k", "m", "g", "t"].iter().position(|prefix| {
+        ["", "b", "i", "ib"].iter().any(|suffix| unit == format!("{prefix}{suffix}"))
+    });
+    let base: f64 = if unit.len() == 2 && unit.ends_with('b') { 1000.0 } else { 1024.0 };
+    let bytes = number
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| (number * base.powi(power as i32)) as u64);
+    bytes.ok_or_else(|| "write a number and a unit, such as 512MiB or 2GiB".into())
+}
+
+fn memory_limit(text: &str) -> std::result::Result<usize, String> {
+    match size(text)? {
+        ..LEAST_MEMORY => Err("x147 needs at least 128MiB".into()),
+        bytes => Ok(bytes.try_into().unwrap_or(usize::MAX)),
+    }
+}
+
+impl Context {
+    pub fn resources(&self) -> Resources {
+        Resources { threads: self.threads, memory_limit: self.memory_limit }
+    }
+
+    pub fn load_pipeline(&self) -> Result<Pipeline> {
+        Ok(Pipeline::load(&self.pipeline)?)
+    }
+
+    pub fn engine(&self) -> Result<Engine> {
+        Ok(Engine::open(self.load_pipeline()?, self.resources())?)
+    }
+}
+
+/// Opens a session, and warns if the pipeline is ahead of the lake.
+pub fn session(engine: &Engine, options: SessionOptions) -> Result<Session> {
+    let session = engine.session(options)?;
+    if session.awaits_run() {
+        output::warn(
+            "the pipeline's thresholds or sources have changed since the last run, and these figures follow the old ones. `x147 run` applies the change",
+        );
+    }
+    Ok(session)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_take_decimal_and_binary_units() {
+        assert_eq!(
+            ["1GiB", "1.5 MB", "4g", "100"].map(|text| super::size(text).unwrap()),
+            [1 << 30, 1_500_000, 4 << 30, 100]
+        );
+        assert!(["", "GiB", "1 parsec", "-1G"].iter().all(|text| super::size(text).is_err()));
+    }
+}

@@ -1,0 +1,127 @@
+//! A scratch folder with a pipeline in it, driven through the real binary.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+use x147_engine::{Engine, Resources};
+use x147_pipeline::Pipeline;
+
+/// A path in the repository.
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+pub struct Project {
+    folder: TempDir,
+    pub environment: Vec<(String, String)>,
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Project {
+    pub fn empty() -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), environment: Vec::new() }
+    }
+
+    /// `pipeline` is all of `x147.yaml` but its first line.
+    pub fn new(pipeline: &str) -> Self {
+        let project = Self::empty();
+        project.pipeline(pipeline);
+        project
+    }
+
+    /// A copy of a folder, and all in it.
+    pub fn copy_of(folder: &Path) -> Self {
+        fn copy(from: &Path, to: &Path) {
+            std::fs::create_dir_all(to).unwrap();
+            for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+                match entry.file_type().unwrap().is_dir() {
+                    true => copy(&entry.path(), &to.join(entry.file_name())),
+                    false => _ = std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+                }
+            }
+        }
+        let project = Self::empty();
+        copy(folder, project.folder.path());
+        project
+    }
+
+    pub fn pipeline(&self, pipeline: &str) {
+        self.write("x147.yaml", format!("version: 1\n{pipeline}\n"));
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_x147"));
+        command
+            .args(arguments)
+            .current_dir(self.folder.path())
+            .envs(self.environment.iter().cloned());
+        command
+    }
+
+    pub fn x147(&self, arguments: &[&str]) -> Outcome {
+        let output = self.command(arguments).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Outcome {
+            status: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    /// Runs a command that must end with `status`.
+    #[track_caller]
+    pub fn expect(&self, status: i32, arguments: &[&str]) -> Outcome {
+        let outcome = self.x147(arguments);
+        assert_eq!(
+            outcome.status, status,
+            "x147 {arguments:?}\n{}\n{}",
+            outcome.stdout, outcome.stderr
+        );
+        outcome
+    }
+
+    /// The output of a command that must succeed.
+    #[track_caller]
+    pub fn ok(&self, arguments: &[&str]) -> String {
+        self.expect(0, arguments).stdout
+    }
+
+    /// Runs the pipeline, and returns its summary.
+    #[track_caller]
+    pub fn run(&self) -> Value {
+        serde_json::from_str(&self.ok(&["run", "--format", "json"])).unwrap()
+    }
+
+    /// A query's rows as CSV lines, without the header.
+    #[track_caller]
+    pub fn rows(&self, query: &str) -> Vec<String> {
+        self.ok(&["sql", "--format", "csv", query]).lines().skip(1).map(str::to_owned).collect()
+    }
+
+    /// The engine in this process, which is quicker than the binary where a test makes many calls.
+    pub fn engine(&self) -> Engine {
+        Engine::open(Pipeline::load(&self.path("x147.yaml")).unwrap(), Resources::default())
+            .unwrap()
+    }
+}
