@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use x147_pipeline::Source;
 
-use crate::error::{ReadError, Result};
+use crate::error::{ReadError, Result, quoted};
 use crate::value::reader::{Doubt, Evidence};
 use crate::{Remarks, Request, format};
 
@@ -69,6 +69,16 @@ impl Context {
 
     pub fn note(&self, note: impl Into<String>) {
         lock(&self.notes).insert(note.into());
+    }
+
+    /// A note about many values, which shows the same one whichever chunk comes first.
+    pub fn note_once(&self, about: &str, value: &str) {
+        let (mut notes, note) = (lock(&self.notes), format!("{about} {}", quoted(value)));
+        let earlier = notes.iter().find(|it| it.starts_with(about)).cloned();
+        if earlier.as_ref().is_none_or(|earlier| note < *earlier) {
+            notes.retain(|it| Some(it) != earlier.as_ref());
+            notes.insert(note);
+        }
     }
 
     pub fn note_unused(&self, column: &str) {

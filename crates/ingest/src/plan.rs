@@ -297,7 +297,10 @@ impl Plan {
 
     fn missing(&self, name: &str, sought: &str) -> ReadError {
         let names = self.header.iter().map(String::as_str).filter(|name| !name.is_empty());
-        let is_ours = |theirs: &str| self.table().column(&header::snake(theirs)).is_some();
+        let is_ours = |theirs: &str| {
+            let theirs = header::snake(theirs);
+            theirs == DURATION || self.table().column(&theirs).is_some()
+        };
         let free = names.clone().filter(|theirs| sought != name || !is_ours(theirs));
         let advice = match nearest(sought, free) {
             Some(theirs) => format!(

@@ -14,6 +14,7 @@ use arrow::array::{
 };
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::compute::FilterBuilder;
+use x147_core::table::Table;
 
 use self::fixed::FixedColumn;
 pub use self::period::Fold;
@@ -22,6 +23,7 @@ use crate::error::{ReadError, Result};
 use crate::grid::{Grid, Lines};
 use crate::plan::{DURATION, Feed, Output, Plan};
 use crate::value::reader::{Doubt, Evidence, Reader};
+use crate::value::word;
 use crate::{Records, Reject, header, limits};
 
 /// A chunk's rows, but for what depends on the rows before them.
@@ -257,6 +259,8 @@ impl<'a> Builder<'a> {
             }
         }
         period::complete(plan, &mut self.columns, block, &mut self.folds);
+        self.leave_out_totals();
+        let block = &mut self.block;
         for (row, reason) in std::mem::take(&mut block.faults) {
             let line = self.block.line(row);
             if let Rows::Grid(grid) = rows {
@@ -265,6 +269,29 @@ impl<'a> Builder<'a> {
             self.reject(line, &rows.original(row), reason);
         }
         Ok(())
+    }
+
+    /// A spreadsheet's row of totals is not a VC called Total, nor a bad record.
+    fn leave_out_totals(&mut self) {
+        let (plan, block) = (self.plan, &mut self.block);
+        let is_inventory = plan.table() == Table::Inventory;
+        let column = |name| plan.position(name).map(|at| &self.columns[at]);
+        let Some(Column::Text(subjects)) = column(plan.table().subject()) else { return };
+        if block.faults.is_empty() && !is_inventory {
+            return;
+        }
+        for row in 0..block.lines.len() - block.base {
+            if word::is_total(subjects.get(block.base + row)) {
+                let fault = block.faults.iter().position(|(at, _)| *at == row);
+                if fault.map(|at| block.faults.remove(at)).is_some()
+                    || (is_inventory && !block.is_left_out(row))
+                {
+                    block.leave_out(row);
+                    self.filtered += 1;
+                    plan.context.note("skipped its row of totals");
+                }
+            }
+        }
     }
 
     pub fn finish(self) -> Result<Parsed> {

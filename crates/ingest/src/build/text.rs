@@ -29,6 +29,10 @@ impl TextColumn {
         Self { bytes: Vec::new(), offsets, nulls: Nulls::default() }
     }
 
+    pub fn get(&self, index: usize) -> &[u8] {
+        &self.bytes[self.offsets[index] as usize..self.offsets[index + 1] as usize]
+    }
+
     pub(super) fn push_cells(
         &mut self,
         output: &Output,

@@ -104,7 +104,7 @@ fn guess(context: &Context, head: &[u8]) -> Format {
     let is_table = source.separator.is_some()
         || source.header_line.is_some()
         || context.has_extension(&["csv", "tsv"]);
-    if json::begins(head) || (is_blank && context.has_extension(&["json", "jsonl", "ndjson"])) {
+    if json::begins(head) || (!is_table && context.has_extension(&["json", "jsonl", "ndjson"])) {
         let is_atlas = may_be(Format::RipeAtlas) && atlas::begins(head);
         if is_atlas { Format::RipeAtlas } else { Format::Json }
     } else if is_table {

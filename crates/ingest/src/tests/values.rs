@@ -107,6 +107,24 @@ fn other_inventory_columns_are_labels() {
 }
 
 #[test]
+fn totals_and_footers_are_not_vcs() {
+    let read = table("inventory")
+        .read("vc_id|cir_bps|kind\n---+---+---\na|1|\nTotal|1|\n(1 row)\nEnd of list\n");
+    assert_eq!(read.rows, ["vc_id=a cir_bps=1", "vc_id=End of list"]);
+    assert_eq!(
+        read.remarks.notes,
+        [
+            "read as a row, though it has only one field: \"End of list\"",
+            "skipped its row of totals"
+        ]
+    );
+    assert_eq!(
+        table("probes").rows("vc_id,time,received\ntotal,2026-07-13,1\nTotal,,1\n").len(),
+        1
+    );
+}
+
+#[test]
 fn one_date_settles_the_order_for_the_whole_file() {
     let file = |last: &str| format!("vc_id,start\n{}a,{last}\n", "a,01/07/2026\n".repeat(5));
     let first = |text: String| table("tickets").rows(text).swap_remove(0);

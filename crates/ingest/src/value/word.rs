@@ -15,6 +15,14 @@ pub fn is_nothing(word: &str) -> bool {
     is_no_text(word) || among(word, &others)
 }
 
+/// Whether an id is what a spreadsheet calls its row of sums.
+#[inline]
+pub fn is_total(id: &[u8]) -> bool {
+    let words =
+        ["total", "totals", "total:", "subtotal", "grand total", "summe", "gesamt", "ergebnis"];
+    words.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(id))
+}
+
 pub fn flag(word: &str) -> Option<bool> {
     // Spreadsheets save true and false in their user's language.
     let yes = ["true", "t", "yes", "y", "1", "1.0", "on", "wahr", "vrai", "verdadero", "vero"];

@@ -22,6 +22,7 @@ use crate::header;
 use crate::input::{Bytes, Text, count_lines};
 use crate::plan::{Origin, Plan};
 use crate::value::reader::Doubt;
+use crate::value::trim;
 
 const BLOCK: usize = 16 << 10;
 /// Each evaluation of SQL has a cost of its own, which wants more rows.
@@ -145,7 +146,8 @@ impl Layout {
     }
 
     fn is_noise<'a>(&self, row: impl Iterator<Item = &'a str> + Clone) -> bool {
-        row.clone().all(str::is_empty) || header::repeats(&self.plan.header, row)
+        let is_ruled = |cell: &str| cell.bytes().all(|byte| b"-=+:".contains(&byte));
+        row.clone().all(is_ruled) || header::repeats(&self.plan.header, row)
     }
 
     fn careful_row(
@@ -158,9 +160,7 @@ impl Layout {
         let original = cursor.record(buffer)?;
         let (found, width) = (buffer.pending_count(), header.len());
         let named = header.iter().rposition(|name| !name.is_empty()).map_or(0, |at| at + 1);
-        let is_remark =
-            found < named && (original.starts_with(b"#") || original.starts_with(b"sep="));
-        if is_remark || self.is_noise(buffer.pending()) {
+        if (found < named && is_remark(original)) || self.is_noise(buffer.pending()) {
             buffer.discard_row();
             return Ok(());
         }
@@ -174,10 +174,24 @@ impl Layout {
             builder.reject(line, &String::from_utf8_lossy(original), reason);
             buffer.discard_row();
         } else {
+            if let Some(only) =
+                buffer.pending().next().filter(|it| found == 1 && named > 2 && it.contains(' '))
+            {
+                self.plan.context.note_once("read as a row, though it has only one field:", only);
+            }
             buffer.end_row(line, original);
         }
         Ok(())
     }
+}
+
+/// A comment, or what a database shell or a web page puts around a table.
+fn is_remark(line: &[u8]) -> bool {
+    let line = trim(line);
+    let counted = line.trim_start_matches('(').split_once(' ');
+    ["#", "sep=", "```"].iter().any(|mark| line.starts_with(mark))
+        || counted
+            .is_some_and(|(count, rest)| count.parse::<u64>().is_ok() && rest.starts_with("row"))
 }
 
 #[cfg(test)]
