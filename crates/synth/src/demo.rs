@@ -12,8 +12,8 @@ use serde_json::json;
 use crate::folder::Folder;
 use crate::truth::{Census, Seen};
 use crate::{SynthError, Written};
-use calendar::{QUARTER, Span, business_hours};
-use network::{Vc, Watch};
+use calendar::{QUARTER, Span, business_hours, sunday_windows};
+use network::{FREIGHT, Vc, Watch};
 use story::{MAINTENANCE, POLLING_GAP};
 
 /// Writes the demo's files and pipeline into `folder`. Files from an earlier time stay as they are,
@@ -34,7 +34,8 @@ pub fn demo(folder: &Path) -> Result<Written, SynthError> {
 /// Cuts the VC's time in service wherever anything begins or ends, and looks at each piece.
 fn history(vc: &Vc, business_hours: &[Span]) -> Vec<(Seen, u64)> {
     let hours = if vc.business { business_hours } else { &[QUARTER] };
-    let windows = MAINTENANCE.map(|(window, _)| window);
+    let mut windows = MAINTENANCE.map(|(window, _)| window).to_vec();
+    windows.extend(sunday_windows().filter(|_| vc.customer == FREIGHT));
     let faults = vc.faults.iter().map(|fault| &fault.span);
     let spans = hours.iter().chain(&windows).chain(faults).chain([&vc.service, &POLLING_GAP]);
     let mut cuts: Vec<i64> = spans.flat_map(|span| [span.start, span.end]).collect();

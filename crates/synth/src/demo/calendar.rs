@@ -1,4 +1,4 @@
-//! The demo's clock: seconds since 2026-07-01 00:00 in Berlin, which is on summer time all quarter.
+//! The demo's clock: seconds since 2026-07-01 00:00 in Berlin, which is on summer time throughout.
 
 use x147_core::time::{SECOND, rfc3339};
 
@@ -19,6 +19,8 @@ pub(super) struct Span {
 }
 
 pub(super) const QUARTER: Span = Span::lasting(0, 92 * DAY);
+/// Only status events and tickets reach back to it.
+pub(super) const QUARTER_BEFORE: Span = Span::lasting(-91 * DAY, 91 * DAY);
 pub(super) const MONTHS: [(&str, Span); 3] = [
     ("2026-07", Span::lasting(at(7, 1, 0, 0), 31 * DAY)),
     ("2026-08", Span::lasting(at(8, 1, 0, 0), 31 * DAY)),
@@ -40,7 +42,8 @@ impl Span {
 
     /// Widened to the blocks that it reaches into.
     pub fn whole_blocks(self) -> Self {
-        Self { start: self.start / BLOCK * BLOCK, end: (self.end + BLOCK - 1) / BLOCK * BLOCK }
+        let floor = |at: i64| at - at.rem_euclid(BLOCK);
+        Self { start: floor(self.start), end: floor(self.end + BLOCK - 1) }
     }
 
     /// The start of each block.
@@ -60,6 +63,11 @@ pub(super) fn business_hours() -> Vec<Span> {
     let weekdays = (0..92).filter(|day| (day + 2) % 7 < 5).map(|day| day * DAY);
     let open = weekdays.filter(|midnight| *midnight != at(8, 14, 0, 0));
     open.map(|midnight| Span::lasting(midnight + 8 * HOUR, 10 * HOUR)).collect()
+}
+
+/// The pipeline's weekly maintenance window, likewise.
+pub(super) fn sunday_windows() -> impl Iterator<Item = Span> {
+    (0..13).map(|week| Span::lasting(at(7, 5, 2, 0) + week * 7 * DAY, HOUR))
 }
 
 pub(super) fn unix(at: i64) -> i64 {

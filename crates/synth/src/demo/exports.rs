@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 use std::io;
 
-use super::calendar::{BLOCK, DAY, HOUR, MINUTE, MONTHS, QUARTER, Span, local, unix, utc};
+use super::calendar::{
+    BLOCK, DAY, HOUR, MINUTE, MONTHS, QUARTER, QUARTER_BEFORE, Span, local, unix, utc,
+};
 use super::network::{Vc, Watch};
-use super::story::{MAINTENANCE, POLLING_GAP, Symptom};
+use super::story::{MAINTENANCE, POLLING_GAP, Symptom, UNFOUNDED_TICKET};
 use crate::SynthError;
 use crate::dice::Dice;
 use crate::folder::Folder;
@@ -13,6 +15,7 @@ use crate::sheet::Sheet;
 
 const INVENTORY: &str =
     "vc_id,from,to,kind,cir_bps,schedule,portion,customer,a_port,z_port,region,users,length_km";
+const STATUS: &str = "time,vc_id,origin,state";
 const ACCOUNTING: &str =
     "Circuit,Side,Start,offered_c,delivered_c,errored,setup_attempts,setup_failures";
 
@@ -28,9 +31,10 @@ pub(super) fn write(folder: &Folder, vcs: &[Vc], open: &[Span]) -> Result<u64, S
     export("inventory.csv", INVENTORY, &|sheet| inventory(vcs, sheet))?;
     export("maintenance.csv", "start,end,reason", &maintenance)?;
     export("tickets.csv", "Circuit,Opened,Cleared,Impact,Cause", &|sheet| tickets(vcs, sheet))?;
+    export("status/2026-Q2.csv", STATUS, &|sheet| status(vcs, QUARTER_BEFORE, sheet))?;
     for (name, month) in MONTHS {
         let file = |system: &str| format!("{system}/{name}.csv");
-        export(&file("status"), "time,vc_id,origin,state", &|sheet| status(vcs, month, sheet))?;
+        export(&file("status"), STATUS, &|sheet| status(vcs, month, sheet))?;
         export(&(file("accounting") + ".gz"), ACCOUNTING, &|sheet| {
             accounting(vcs, month, open, sheet)
         })?;
@@ -48,10 +52,9 @@ fn watched(vcs: &[Vc], watch: Watch) -> Vec<(&Vc, Dice)> {
 }
 
 fn inventory(vcs: &[Vc], sheet: &mut Sheet) -> io::Result<()> {
-    let bound =
-        |at| if at == QUARTER.start || at == QUARTER.end { String::new() } else { local(at) };
+    let ceased = |at| if at == QUARTER.end { String::new() } else { local(at) };
     vcs.iter().try_for_each(|vc| {
-        sheet.text(&vc.id).text(&bound(vc.service.start)).text(&bound(vc.service.end));
+        sheet.text(&vc.id).text(&local(vc.service.start)).text(&ceased(vc.service.end));
         sheet.text(if vc.watch == Watch::Calls { "svc" } else { "pvc" }).count(vc.cir_bps);
         sheet.text(if vc.business { "business" } else { "" }).text(vc.portion).text(vc.customer);
         sheet.text(&vc.ports[0]).text(&vc.ports[1]).text(vc.ends[1].region);
@@ -66,13 +69,15 @@ fn maintenance(sheet: &mut Sheet) -> io::Result<()> {
 }
 
 fn tickets(vcs: &[Vc], sheet: &mut Sheet) -> io::Result<()> {
-    let mut tickets = BTreeSet::new();
+    let (id, span, cause) = UNFOUNDED_TICKET;
+    let mut tickets = BTreeSet::from([(span.start, span.end, id, "outage", cause)]);
     for (vc, fault) in vcs.iter().flat_map(|vc| vc.faults.iter().map(move |fault| (vc, fault))) {
         // A ticket trails its fault, unless the ticket is all that is known of it.
         let delay = if fault.symptom == Symptom::Silent { 0 } else { 9 * MINUTE };
         let impact = if fault.symptom == Symptom::Congestion { "degraded" } else { "outage" };
         let Span { start, end } = fault.span;
-        tickets.extend(fault.cause.map(|cause| (start + delay, end, &vc.id, impact, cause)));
+        tickets
+            .extend(fault.cause.map(|cause| (start + delay, end, vc.id.as_str(), impact, cause)));
     }
     tickets.into_iter().try_for_each(|(opened, cleared, id, impact, cause)| {
         sheet.text(id).text(&local(opened)).text(&local(cleared)).text(impact).text(cause).end_row()

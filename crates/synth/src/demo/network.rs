@@ -1,6 +1,6 @@
 //! The carrier's sites, customers and circuits.
 
-use super::calendar::{QUARTER, Span, at};
+use super::calendar::{QUARTER, QUARTER_BEFORE, Span, at};
 use super::story::Fault;
 use crate::dice::Dice;
 
@@ -88,6 +88,7 @@ struct Order {
 const EVERYWHERE: &[Site] =
     &[FRANKFURT, BERLIN, HAMBURG, ROSTOCK, COLOGNE, LEIPZIG, MUNICH, STUTTGART];
 const BANK: &str = "Coastal Savings Bank";
+pub(super) const FREIGHT: &str = "Inland Freight";
 const ARCHIVES: &str = "State Archives";
 
 #[rustfmt::skip]
@@ -98,7 +99,7 @@ const ORDERS: [Order; 10] = [
     Order { customer: "Grün & Weiß Markets", code: "MRKT", portion: "national", watch: Watch::Status, count: 28, hub: COLOGNE, branches: EVERYWHERE },
     Order { customer: ARCHIVES, code: "ARCH", portion: "national", watch: Watch::Status, count: 10, hub: BERLIN, branches: EVERYWHERE },
     Order { customer: ARCHIVES, code: "ARCH-SVC", portion: "national", watch: Watch::Calls, count: 4, hub: BERLIN, branches: &[MUNICH, STUTTGART] },
-    Order { customer: "Inland Freight", code: "FRGT", portion: "transit", watch: Watch::Status, count: 24, hub: FRANKFURT, branches: &[AMSTERDAM, PRAGUE, ZURICH] },
+    Order { customer: FREIGHT, code: "FRGT", portion: "transit", watch: Watch::Status, count: 24, hub: FRANKFURT, branches: &[AMSTERDAM, PRAGUE, ZURICH] },
     Order { customer: "Partner carriers", code: "PEER", portion: "interoperator", watch: Watch::Status, count: 6, hub: FRANKFURT, branches: &[ZURICH, AMSTERDAM] },
     Order { customer: "Partner carriers", code: "PEER-NL", portion: "interoperator", watch: Watch::Counters, count: 2, hub: HAMBURG, branches: &[AMSTERDAM] },
     Order { customer: "Partner carriers", code: "PEER-CZ", portion: "interoperator", watch: Watch::Probes, count: 2, hub: BERLIN, branches: &[PRAGUE] },
@@ -135,7 +136,8 @@ pub(super) fn vcs() -> Vec<Vc> {
     for vc in &mut vcs {
         match vc.id.as_str() {
             "MRKT-028" => vc.service.start = at(8, 17, 0, 0),
-            "FRGT-007" => vc.service.end = at(9, 15, 0, 0),
+            "FRGT-007" => vc.service = Span { start: QUARTER_BEFORE.start, end: at(9, 15, 0, 0) },
+            _ if vc.has_status() => vc.service.start = QUARTER_BEFORE.start,
             _ => {}
         }
     }

@@ -37,6 +37,10 @@ pub(super) const MAINTENANCE: [(Span, &str); 3] = [
 /// The collector of counters and probes was down from a Friday evening to the Monday.
 pub(super) const POLLING_GAP: Span = Span::lasting(at(7, 24, 19, 0), 62 * HOUR);
 
+/// A ticket that the pipeline's `exclusions` disregard. The circuit itself was sound.
+pub(super) const UNFOUNDED_TICKET: (&str, Span, &str) =
+    ("MRKT-005", Span::lasting(at(7, 16, 7, 30), 5 * HOUR), "Customer power");
+
 /// Faults that take down every port of a site.
 const SITE_FAULTS: [(Site, Span, Option<&str>); 5] = [
     (ROSTOCK, Span::lasting(at(8, 18, 10, 40), 7 * HOUR + 25 * MINUTE), Some("Fibre cut")),
@@ -83,7 +87,7 @@ pub(super) fn befall(vcs: &mut [Vc]) {
 /// Mostly brief, and more frequent on longer routes.
 fn add_everyday_faults(vc: &mut Vc, mut dice: Dice) {
     let mean_wait = (40_000 * DAY) as f64 / (vc.length_km() + 100) as f64;
-    let mut start = 0;
+    let mut start = vc.service.start;
     loop {
         start += dice.exponential(mean_wait) as i64;
         let mean_length = if dice.one_in(4) { 2 * HOUR } else { 6 * MINUTE };

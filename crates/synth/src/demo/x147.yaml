@@ -20,7 +20,7 @@ sources:
   # STATUS messages for each circuit, and alarms that take down every circuit on a port.
   - table: status
     path: "status/*.csv"
-    covers: 2026-Q3                 # the time for which no event is missing
+    covers: 2026-04-01/2026-10-01   # the time for which no event is missing
     initial: unknown                # a circuit that never reports is not presumed up
 
   # Five-minute frame counts for the bank's data centres, and call counts for the SVCs.
@@ -51,3 +51,39 @@ assess:                             # these are the defaults
 
 audit:
   min_coverage: 95%                 # a final report needs this much of the time observed
+
+exclusions:                         # agreed not to count, and named in the report
+  ticket_causes: [Customer power]
+  maintenance:
+    Freight's weekly window: {hours: ["Sun 02:00-03:00"], select: {customer: Inland Freight}}
+
+report:
+  objectives:                       # by the inventory's portion
+    national: {availability: 99.95%, mtbso: 30d}
+    transit: {availability: 99.9%, mtbso: 20d}
+    interoperator: {availability: 99.9%}
+  end_to_end:
+    International connection: [national, interoperator, transit, interoperator, national]
+  incidents:
+    rules:
+      Notifiable: {duration: 30m, user_minutes: 600000}
+
+slas:                               # also in SQL: SELECT * FROM sla('2026-Q3')
+  Bank premium:
+    select: {customer: Coastal Savings Bank}
+    target: 99.9%
+    longest_outage: {max: 6h, credit: 5%}
+    tiers:
+      - {from: 99.5%, below: 99.9%, credit: 10%}
+      - {from: 0%, below: 99.5%, credit: 25%}
+    cap: 25%
+    fee: 18400.00
+    currency: EUR
+  Freight standard:
+    select: {customer: Inland Freight}
+    basis: worst                    # every circuit must reach the target, not just their mean
+    target: 99%
+    outages: {max: 6, credit: 2%}
+    tiers: [{from: 0%, below: 99%, credit: 10%}]
+    fee: 9600.00
+    currency: EUR
