@@ -3,6 +3,10 @@
 // Helpers outside `#[test]` functions fail by panicking too.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod examples;
+
 mod project;
 
 mod slt;
+
+mod synthetic;

@@ -1,5 +1,7 @@
 //! One module for each command. Its `Arguments` carries its help, and its `run` does the work.
 
+mod demo;
+mod generate;
 mod lake;
 pub mod run;
 mod sql;
@@ -9,21 +11,29 @@ use crate::failure::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    Demo(demo::Arguments),
+
     Run(run::Arguments),
 
     Sql(sql::Arguments),
 
     Lake(lake::Arguments),
+
+    Generate(generate::Arguments),
 }
 
 impl Command {
     pub fn run(self, context: &Context) -> Result {
         match self {
+            Self::Demo(arguments) => demo::run(&arguments, context),
+
             Self::Run(arguments) => run::run(&arguments, context),
 
             Self::Sql(arguments) => sql::run(&arguments, context),
 
             Self::Lake(arguments) => lake::run(&arguments, context),
+
+            Self::Generate(arguments) => generate::run(&arguments),
         }
     }
 }
