@@ -147,7 +147,7 @@ pub fn judge(
     sender: &Port,
     receiver: &Port,
     rules: &BlockRules,
-    contract_at: impl Fn(Micros) -> Contract,
+    contract: Contract,
 ) -> Vec<(Interval, Verdict)> {
     let pairs = sender.readings.windows(2);
     let blocks: Vec<_> = pairs.map(|pair| Block::between(pair[0], pair[1], receiver)).collect();
@@ -161,7 +161,6 @@ pub fn judge(
             .sum()
     };
     let verdict = |span: Interval, offered: u128, delivered: u128| {
-        let contract = contract_at(span.start);
         // A port does not tell committed frames from excess, so all count as the VC's own stream.
         let count = |count| match (count, contract.committed == Some(false)) {
             (Count::OfferedC, false) | (Count::OfferedE, true) => {
@@ -248,7 +247,7 @@ mod tests {
             port(&by_second(received), (0..=sent.len() + 1).map(|poll| poll * 10 + skew), rules);
         let mut letters = vec!['?'; sent.len()];
         for (span, verdict) in
-            judge(&sender, &receiver, &BlockRules::default(), |_| Contract::default())
+            judge(&sender, &receiver, &BlockRules::default(), Contract::default())
         {
             letters[(span.start / SECOND / 10 - 1) as usize] =
                 if verdict == Verdict::Available { 'A' } else { 'U' };
@@ -299,7 +298,7 @@ mod tests {
                 let uptime = uptime.filter(|_| poll.time == 2 * MINUTE);
                 receiver.push(Poll { uptime, sent: None, received: Some(received), ..poll }, RULES);
             }
-            let found = judge(&sender, &receiver, &BlockRules::default(), |_| Contract::default());
+            let found = judge(&sender, &receiver, &BlockRules::default(), Contract::default());
             let minute = |at| (Interval::new(at * MINUTE, (at + 1) * MINUTE), Verdict::Available);
             assert_eq!(found, [minute(0), minute(2)]);
         }
@@ -317,7 +316,7 @@ mod tests {
         ) {
             let rules = CounterRules { max_frames_per_s, ..RULES };
             let (sender, receiver) = (port(&frames, sender, rules), port(&frames, receiver, rules));
-            let verdicts = judge(&sender, &receiver, &BlockRules::default(), |_| Contract::default());
+            let verdicts = judge(&sender, &receiver, &BlockRules::default(), Contract::default());
             prop_assert!(verdicts.iter().all(|(_, verdict)| *verdict == Verdict::Available));
         }
     }

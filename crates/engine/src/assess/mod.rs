@@ -3,6 +3,7 @@
 pub(crate) mod blocks;
 pub(crate) mod fold;
 pub(crate) mod polls;
+mod ports;
 pub(crate) mod reach;
 pub(crate) mod status;
 mod timelines;
@@ -30,6 +31,11 @@ use crate::{Result, sources};
 
 /// The tables whose verdicts depend on thresholds and contracts.
 pub(crate) const JUDGED_BY_BLOCK: [Table; 2] = [Table::Accounting, Table::Counters];
+
+/// Whether a table's verdicts are stored, and so can be outdated.
+pub(crate) fn has_timelines(table: Table) -> bool {
+    table == Table::PortCounters || Fold::new(table).is_some()
+}
 
 /// One table's new records, as ingest leaves them.
 #[derive(Default)]
@@ -82,7 +88,7 @@ impl<'a> Assessor<'a> {
 
     /// Has the verdicts of a table worked out again over `windows`, for some VCs or all.
     pub fn redo(&mut self, table: Table, windows: Vec<Interval>, vcs: Option<Arc<Vcs>>) {
-        if Fold::new(table).is_some()
+        if has_timelines(table)
             && !windows.is_empty()
             && vcs.as_ref().is_none_or(|vcs| !vcs.is_empty())
         {
@@ -113,7 +119,11 @@ impl<'a> Assessor<'a> {
         if !tables.is_empty() {
             self.load_contracts()?;
         }
+        let old_links = ports::links(self.catalog, self.workers, &mut self.names)?;
         change(self)?;
+        let links = ports::links(self.catalog, self.workers, &mut self.names)?;
+        let (windows, relinked) = ports::changes(old_links, links);
+        self.redo(Table::PortCounters, windows, Some(Arc::new(relinked)));
         let old = std::mem::take(&mut self.judging.contracts);
         self.has_contracts = false;
         let mut affected = Vcs::default();

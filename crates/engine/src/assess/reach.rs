@@ -20,8 +20,10 @@ impl Reach {
     pub fn of<'a>(table: Table, sources: impl IntoIterator<Item = &'a Source>) -> Self {
         let each =
             sources.into_iter().filter(|source| source.table == table).map(|source| match table {
-                Table::Counters | Table::PortCounters => {
-                    (source.counter_rules().max_gap, source.counter_rules().max_gap)
+                Table::Counters => (source.counter_rules().max_gap, source.counter_rules().max_gap),
+                Table::PortCounters => {
+                    let reach = source.counter_rules().max_gap * x147_core::port::REACH_IN_GAPS;
+                    (reach, reach)
                 }
                 Table::Probes => (0, source.hold()),
                 _ => (0, 0),

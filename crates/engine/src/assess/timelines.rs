@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use x147_core::table::Table;
 use x147_core::time::{Day, Interval};
 use x147_core::timeline::{Segment, Timeline, clip};
 
@@ -26,7 +27,7 @@ pub(crate) struct Redo {
 }
 
 impl Redo {
-    fn concerns(&self, vc: Key) -> bool {
+    pub(super) fn concerns(&self, vc: Key) -> bool {
         self.vcs.as_ref().is_none_or(|vcs| vcs.has(vc))
     }
 
@@ -186,6 +187,9 @@ impl Updater<'_> {
     /// Timelines whose union is right inside `window` for the VCs of `redo`.
     fn replay(&mut self, redo: &Redo, window: Interval) -> Result<Vec<BTreeMap<Layer, Timelines>>> {
         let (table, lake) = (self.reach.table, self.catalog.lake.clone());
+        if table == Table::PortCounters {
+            return Ok(vec![self.replay_ports(redo, window)?]);
+        }
         let new_fold =
             || Fold::new(table).ok_or_else(|| Error::Internal(format!("{table} has no fold")));
         let selection = self.reach.selection(self.catalog, window)?;

@@ -10,9 +10,8 @@ use x147_lake::{Found, Inbox};
 use x147_pipeline::{Format, Pipeline, Source};
 
 use super::summary::{FileNote, Summary};
-use crate::assess::JUDGED_BY_BLOCK;
-use crate::assess::fold::Fold;
 use crate::assess::reach::Reach;
+use crate::assess::{JUDGED_BY_BLOCK, has_timelines};
 use crate::catalog::{Catalog, Delivery, DeliveryId, DeliveryState, KnownSource, SourceId};
 use crate::workers::Workers;
 use crate::{Result, sources};
@@ -92,6 +91,7 @@ impl Plan {
         if old_pipeline.as_ref().is_some_and(|old| old.assess.rules != pipeline.assess.rules) {
             for table in JUDGED_BY_BLOCK
                 .into_iter()
+                .chain([Table::PortCounters])
                 .filter(|table| catalog.sources_of(*table).next().is_some())
             {
                 plan.redo.push((table, Interval::ALWAYS));
@@ -103,7 +103,7 @@ impl Plan {
             let old = old_sources.get(id as usize);
             let known = catalog.source_mut(id)?.clone();
             if let Some(span) = known.span.filter(|_| {
-                Fold::new(source.table).is_some()
+                has_timelines(source.table)
                     && old.is_some_and(|old| old.judging() != source.judging())
             }) {
                 let reach = Reach::of(source.table, old_sources.iter().chain(&pipeline.sources));
