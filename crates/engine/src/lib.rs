@@ -21,6 +21,7 @@ mod workers;
 pub use catalog::Filing;
 pub use engine::{Engine, SessionOptions};
 pub use error::{Error, Result};
+pub use run::expression::RowSql;
 pub use run::{FileNote, Finding, Progress, RunOptions, SourceSummary, Summary};
 pub use sql::{
     Argument, Batches, FunctionHelp, FunctionKind, Session, ends_statement, function_help,

@@ -2,6 +2,7 @@
 
 mod demo;
 mod generate;
+mod init;
 mod lake;
 pub mod run;
 mod sql;
@@ -12,6 +13,7 @@ use crate::failure::Result;
 #[derive(clap::Subcommand)]
 pub enum Command {
     Demo(demo::Arguments),
+    Init(init::Arguments),
 
     Run(run::Arguments),
 
@@ -26,6 +28,7 @@ impl Command {
     pub fn run(self, context: &Context) -> Result {
         match self {
             Self::Demo(arguments) => demo::run(&arguments, context),
+            Self::Init(arguments) => init::run(&arguments, context),
 
             Self::Run(arguments) => run::run(&arguments, context),
 

@@ -23,7 +23,7 @@ static STATE: LazyLock<SessionState> = LazyLock::new(|| {
     SessionStateBuilder::new().with_config(config).with_default_features().build()
 });
 
-pub(crate) struct RowSql;
+pub struct RowSql;
 
 struct Compiled(Arc<dyn PhysicalExpr>);
 
