@@ -16,12 +16,19 @@ pub enum Outcome {
     Undecided,
 }
 
+/// A mean of ratios without the last bit that rounding may have cost it, so that 99.8% and 100% make
+/// exactly 99.9%. A microsecond in a year is still 30 times larger than what this drops.
+pub fn steady(mean: f64) -> f64 {
+    let rounded = (mean * 1e15).round() / 1e15;
+    if rounded == 1.0 { mean } else { rounded }
+}
+
 impl Outcome {
     /// An availability passes or fails only if no filling-in of the unknown time could change that.
     pub fn of_availability(bounds: Option<(f64, f64)>, objective: Threshold) -> Self {
         match bounds {
-            Some((low, _)) if low >= objective.to_f64() => Self::Pass,
-            Some((_, high)) if high < objective.to_f64() => Self::Fail,
+            Some((low, _)) if steady(low) >= objective.to_f64() => Self::Pass,
+            Some((_, high)) if steady(high) < objective.to_f64() => Self::Fail,
             _ => Self::Undecided,
         }
     }
@@ -338,6 +345,7 @@ mod tests {
     fn an_objective_is_undecided_while_its_bounds_straddle_it() {
         let judge = |low, high| Outcome::of_availability(Some((low, high)), ratio("99.9%"));
         assert_eq!(judge(0.999, 1.0), Outcome::Pass);
+        assert_eq!(judge(0.999_f64.next_down(), 1.0), Outcome::Pass);
         assert_eq!(judge(0.9, 0.999), Outcome::Undecided);
         assert_eq!(judge(0.9, 0.9989), Outcome::Fail);
         let mtbso = |days, failures| Outcome::of_mtbso(seconds(days * DAY), failures, 30 * DAY);

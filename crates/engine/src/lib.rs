@@ -5,6 +5,7 @@ mod catalog;
 mod columns;
 mod engine;
 mod error;
+mod filing;
 mod grouped;
 mod history;
 mod inventory;
@@ -21,6 +22,10 @@ mod workers;
 pub use catalog::Filing;
 pub use engine::{Engine, SessionOptions};
 pub use error::{Error, Result};
+pub use filing::{
+    ExplainedOutage, Explanation, Record, ReportOptions, Reported, Restated, Restatement,
+    VcFigures, Verification,
+};
 pub use run::expression::RowSql;
 pub use run::{FileNote, Finding, Progress, RunOptions, SourceSummary, Summary};
 pub use sql::{

@@ -32,9 +32,6 @@ pub struct Written {
 }
 
 impl Draft {
-    /// The files that lay figures out. Their bytes may change from one release to the next.
-    pub const DOCUMENTS: [&str; 3] = ["report.html", "report.pdf", "report.xlsx"];
-
     pub fn new(destination: &Destination, zone: &Zone) -> Result<Self, Error> {
         Self::start(destination.stage()?, zone, true)
     }

@@ -18,6 +18,8 @@ pub enum Listing {
 }
 
 impl Listing {
+    pub const ALL: [Self; 3] = [Self::Circuits, Self::Outages, Self::Incidents];
+
     pub fn file(self) -> &'static str {
         match self {
             Self::Circuits => "circuits.csv",

@@ -1,11 +1,15 @@
 //! One module for each command. Its `Arguments` carries its help, and its `run` does the work.
 
 mod demo;
+mod explain;
 mod generate;
 mod init;
 mod lake;
+pub mod report;
+mod restate;
 pub mod run;
 mod sql;
+mod verify;
 
 use crate::context::Context;
 use crate::failure::Result;
@@ -18,6 +22,11 @@ pub enum Command {
     Run(run::Arguments),
 
     Sql(sql::Arguments),
+
+    Report(report::Arguments),
+    Explain(explain::Arguments),
+    Verify(verify::Arguments),
+    Restate(restate::Arguments),
 
     Lake(lake::Arguments),
 
@@ -33,6 +42,11 @@ impl Command {
             Self::Run(arguments) => run::run(&arguments, context),
 
             Self::Sql(arguments) => sql::run(&arguments, context),
+
+            Self::Report(arguments) => report::run(&arguments, context),
+            Self::Explain(arguments) => explain::run(&arguments, context),
+            Self::Verify(arguments) => verify::run(&arguments, context),
+            Self::Restate(arguments) => restate::run(&arguments, context),
 
             Self::Lake(arguments) => lake::run(&arguments, context),
 

@@ -25,7 +25,7 @@ use crate::storage::standing::Standing;
 use crate::view::View;
 
 /// The time that a source speaks for: what it `covers`, or the whole local days of its `records`.
-fn covered(view: &View, source: &Source, records: Option<Interval>) -> Result<Interval> {
+pub(crate) fn covered(view: &View, source: &Source, records: Option<Interval>) -> Result<Interval> {
     let zone = source.timezone.as_ref().unwrap_or(&view.pipeline.timezone);
     Ok(match &source.covers {
         Some(period) => Period::parse(period, zone)?.interval(),

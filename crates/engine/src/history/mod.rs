@@ -2,7 +2,7 @@
 //!
 //! The cost follows the number of VCs and outages. No raw feed is read.
 
-mod events;
+pub(crate) mod events;
 pub(crate) mod layer;
 mod plans;
 

@@ -119,13 +119,14 @@ pub fn quality(Source { report, .. }: &Source) -> Section {
         .numbers("Files", |input| Cell::count(input.deliveries))
         .numbers("Rows", |input| Cell::count(input.rows))
         .numbers("Rejected rows", |input| Cell::count(input.rejects))
+        .numbers("Files refused", |input| Cell::count(input.refused))
         .numbers("Irregular blocks", |input| match irregular {
             true => Cell::count(input.irregular_blocks),
             false => Cell::none(),
         })
         .if_any()
         .note(format!(
-            "The files that bear on the period, each counted whole.{}",
+            "The files that bear on the period, each counted whole. A refused file is in no figure, and may be of any period.{}",
             match irregular {
                 true => " An irregular block lies outside the 10 seconds to 5 minutes that X.147 7.3.1 recommends. It was used all the same; a long one can hide a short outage.",
                 false => "",

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::Instant;
 
@@ -17,7 +17,7 @@ pub struct Sampling {
     pub mtbso: Vec<TestedMtbso>,
 }
 
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct TestedNetwork {
     /// The VCs tested.
     pub vcs: u64,
@@ -31,7 +31,7 @@ pub struct TestedNetwork {
     pub unmet: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct TestedAvailability {
     pub vc_id: String,
     pub samples: u64,
@@ -43,7 +43,7 @@ pub struct TestedAvailability {
     pub unmet: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct TestedMtbso {
     pub vc_id: String,
     pub failures: u64,
@@ -58,7 +58,7 @@ pub struct TestedMtbso {
 }
 
 /// The rows of `error_performance(period)`, summed over the VCs and directions that one rule judges.
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ErrorPerformance {
     /// `g821`, `g826`, `y1563` or `mef`.
     pub rule: String,
@@ -101,7 +101,7 @@ pub struct Quality {
     pub vcs_unobserved: u64,
     /// VCs whose own coverage is under `min_coverage`, those included.
     pub vcs_under_min_coverage: u64,
-    /// VCs with records in the period that the inventory does not list. Null in a customer's statement.
+    /// VCs and ports that had records by the period's end, and that the inventory does not list. Null in a customer's statement.
     pub vcs_not_in_inventory: Option<u64>,
     /// The deliveries that bear on the period, by table. Empty in a customer's statement.
     pub inputs: Vec<Input>,
@@ -113,6 +113,8 @@ pub struct Input {
     pub deliveries: u64,
     pub rows: u64,
     pub rejects: u64,
+    /// Files left out whole, and not delivered in a usable form since. They may be of any period.
+    pub refused: u64,
     /// Blocks outside the 10 seconds to 5 minutes of X.147 7.3.1, which were used all the same.
     pub irregular_blocks: u64,
 }

@@ -7,7 +7,7 @@ mod basis;
 mod promises;
 
 use schemars::JsonSchema;
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 use x147_core::time::{Micros, rfc3339};
 
 pub use self::basis::*;
@@ -86,7 +86,7 @@ pub struct Period {
 }
 
 /// The columns of `network_availability`, for all VCs or for some.
-#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Network {
     /// VCs with scheduled time.
     pub vcs: u64,
@@ -126,7 +126,7 @@ pub struct Part {
     pub network: Network,
 }
 
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Day {
     /// `2026-07-01`.
     pub date: String,

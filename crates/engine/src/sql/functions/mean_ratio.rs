@@ -17,7 +17,7 @@ use crate::Error;
 use crate::columns::cell;
 
 /// Ratios are added as integers in units of 2^-80, which holds every bit of any above 2^-27.
-const ONE: i128 = 1 << 80;
+pub(crate) const ONE: i128 = 1 << 80;
 const MOST_VALUES: i64 = 1 << 46;
 
 static DOCUMENTATION: LazyLock<Documentation> = LazyLock::new(|| {
@@ -76,9 +76,9 @@ impl AggregateUDFImpl for MeanRatio {
 }
 
 #[derive(Debug, Default)]
-struct Mean {
-    sum: i128,
-    count: i64,
+pub(crate) struct Mean {
+    pub sum: i128,
+    pub count: i64,
 }
 
 impl Mean {

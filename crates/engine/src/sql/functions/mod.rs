@@ -1,11 +1,11 @@
 //! The rules as scalar and aggregate functions, which the models call and users can too.
 
 mod classify_block;
-mod exact_ratio;
-mod mean_ratio;
+pub(crate) mod exact_ratio;
+pub(crate) mod mean_ratio;
 pub(crate) mod scalar;
 mod timeline_agg;
-mod timeline_tally;
+pub(crate) mod timeline_tally;
 mod timeline_within;
 pub(crate) mod timelines;
 

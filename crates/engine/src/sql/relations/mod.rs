@@ -41,6 +41,7 @@ pub(crate) fn natives() -> impl Iterator<Item = &'static Native> {
     [periods::NATIVES, daily::NATIVES, blocks::NATIVES, unlisted::NATIVES, lake::NATIVES]
         .into_iter()
         .flatten()
+        .chain(crate::filing::sla::NATIVES)
 }
 
 impl Signature {

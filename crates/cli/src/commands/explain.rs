@@ -1,0 +1,156 @@
+//! `x147 explain`.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, Float64Array, RecordBatch, StringArray, TimestampMicrosecondArray, UInt64Array,
+};
+use x147_core::tally::Outage;
+use x147_core::time::{self, Micros};
+use x147_core::zone::Zone;
+use x147_engine::{ExplainedOutage, Explanation, Record, SessionOptions};
+use x147_report::figures::Instant;
+use x147_report::words;
+
+use super::report::{duration, with_coverage};
+use crate::context::{self, Context};
+use crate::failure::Result;
+use crate::output::{self, Format};
+
+/// How many of an outage's records a person is shown: the first few, and the last.
+const SHOWN: usize = 6;
+
+/// Trace each outage of one VC to its criterion, counts, file and line
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  x147 explain PVC-0042 --period 2026-Q3
+  x147 explain PVC-0042 --period 2026-07-14 --format csv")]
+pub struct Arguments {
+    /// The VC's id
+    vc: String,
+    /// Such as 2026-Q3, 2026-07-14, START/END, last-quarter or last-month
+    #[arg(long)]
+    period: String,
+    /// Explain an earlier snapshot, such as a filing's, under the rules that were in force then
+    #[arg(long, value_name = "SNAPSHOT")]
+    as_of: Option<u64>,
+    /// A table shows a few records of each outage. CSV and JSON have a row for every one
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(arguments: &Arguments, context: &Context) -> Result {
+    let session = context::session(
+        &context.engine()?,
+        SessionOptions { as_of: arguments.as_of, ..SessionOptions::default() },
+    )?;
+    let found = session.explain(&arguments.vc, &arguments.period)?;
+    output::print(|out| match arguments.format {
+        Format::Table => describe(out, arguments.vc.trim(), &found, &session.pipeline().timezone),
+        format => {
+            let batch = rows(&found.outages)?;
+            output::write_rows(out, &batch.schema(), [Ok(batch.clone())].into_iter(), format)
+                .map(drop)
+        }
+    })
+}
+
+fn describe(out: &mut dyn Write, vc: &str, found: &Explanation, zone: &Zone) -> Result {
+    let mut say = |line: String| writeln!(out, "{}", output::harmless(&line, &[]));
+    let local = |instant| words::local(Instant(instant), zone);
+    let (figures, outages) = (found.figures, output::counted(found.outages.len() as u64, "outage"));
+    say(format!(
+        "{vc} in {}: {}, {outages}. Times are {zone}.",
+        found.period,
+        with_coverage(figures.availability, figures.coverage)
+    ))?;
+    for ExplainedOutage { outage, records, expired } in &found.outages {
+        let causes: Vec<_> = outage
+            .causes
+            .cause_names()
+            .map(|name| format!("{} ({name})", words::cause(name)))
+            .collect();
+        let length = duration(time::seconds(outage.unavailable));
+        say(String::new())?;
+        say(format!(
+            "{} to {}, unavailable for {length}: {}",
+            local(outage.span.start),
+            local(outage.span.end),
+            causes.join(", ")
+        ))?;
+        // Each table's records are thinned on their own, so that a hundred blocks do not hide one ticket.
+        let mut records: Vec<_> = records.iter().collect();
+        records.sort_by_key(|record| &record.table_name);
+        for records in records.chunk_by(|a, b| a.table_name == b.table_name) {
+            let hidden =
+                if records.len() > SHOWN + 1 { SHOWN - 1..records.len() - 1 } else { 0..0 };
+            for (index, Record { start_us, file, line, evidence, .. }) in records.iter().enumerate()
+            {
+                if !hidden.contains(&index) {
+                    say(format!(
+                        "  {}  {file}{}  {evidence}",
+                        local(*start_us),
+                        line.map(|line| format!(":{line}")).unwrap_or_default()
+                    ))?;
+                } else if index == hidden.start {
+                    say(format!(
+                        "  ... {} more, which --format csv lists",
+                        output::grouped(hidden.len() as u64)
+                    ))?;
+                }
+            }
+        }
+        if *expired {
+            say("  Raw records of this time have expired. Their verdicts were kept.".to_owned())?;
+        }
+    }
+    Ok(())
+}
+
+/// A row for each record, and one for an outage that has none left.
+fn rows(outages: &[ExplainedOutage]) -> Result<RecordBatch> {
+    type Row<'a> = (&'a Outage, Option<&'a Record>);
+    let mut rows: Vec<Row> = Vec::new();
+    for ExplainedOutage { outage, records, .. } in outages {
+        rows.extend(
+            records
+                .iter()
+                .map(Some)
+                .chain(records.is_empty().then_some(None))
+                .map(|record| (outage, record)),
+        );
+    }
+    let instant = |cell: fn(&Row) -> Option<Micros>| {
+        Arc::new(TimestampMicrosecondArray::from_iter(rows.iter().map(cell)).with_timezone("UTC"))
+            as ArrayRef
+    };
+    let text = |cell: fn(&Row) -> Option<String>| {
+        Arc::new(StringArray::from_iter(rows.iter().map(cell))) as ArrayRef
+    };
+    Ok(RecordBatch::try_from_iter([
+        ("outage_start", instant(|row| Some(row.0.span.start))),
+        ("outage_end", instant(|row| Some(row.0.span.end))),
+        (
+            "unavailable_s",
+            Arc::new(Float64Array::from_iter_values(
+                rows.iter().map(|row| time::seconds(row.0.unavailable)),
+            )),
+        ),
+        ("table_name", text(|row| Some(row.1?.table_name.clone()))),
+        ("start", instant(|row| Some(row.1?.start_us))),
+        ("end", instant(|row| row.1?.end_us)),
+        (
+            "causes",
+            text(|row| {
+                Some(
+                    row.1.map_or_else(|| row.0.causes.cause_list(), |record| record.causes.clone()),
+                )
+            }),
+        ),
+        ("evidence", text(|row| Some(row.1?.evidence.clone()))),
+        ("file", text(|row| Some(row.1?.file.clone()))),
+        ("line", Arc::new(UInt64Array::from_iter(rows.iter().map(|row| row.1?.line)))),
+    ])?)
+}

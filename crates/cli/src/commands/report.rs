@@ -1,0 +1,144 @@
+//! `x147 report`.
+
+use std::path::{Path, PathBuf};
+
+use x147_engine::{Engine, ReportOptions, Reported};
+use x147_report::figures::{Network, Report};
+use x147_report::words::{self, COARSE, FINE, share};
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::{self, Format};
+
+/// Write a period's report as PDF, HTML, XLSX, CSV and JSON
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  x147 report --period 2026-Q3 --out reports/2026-Q3
+  x147 report --period last-quarter --out filing --final
+  x147 report --period last-month --out acme --customer Acme")]
+pub struct Arguments {
+    /// Such as 2026-Q3, 2026-07, START/END, last-quarter or last-month
+    #[arg(long)]
+    period: String,
+    /// The folder to write. It must be new or empty, or hold only an earlier report
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Record the report in the lake as filed. Exits 3 if coverage is under audit.min_coverage
+    #[arg(long = "final")]
+    file: bool,
+    /// Write one customer's statement, which shows nobody else's data
+    #[arg(long, value_name = "NAME")]
+    customer: Option<String>,
+    /// Report from an earlier snapshot, under the rules that were in force then
+    #[arg(long, value_name = "SNAPSHOT")]
+    as_of: Option<u64>,
+    /// How to print the headline
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(arguments: &Arguments, context: &Context) -> Result {
+    let Arguments { period, out, file, customer, as_of, format } = arguments;
+    let options = ReportOptions {
+        period: period.clone(),
+        customer: customer.clone(),
+        as_of: *as_of,
+        file: *file,
+    };
+    let report = write(&context.engine()?, &options, out)?;
+    match format {
+        Format::Table => print_headline(&report),
+        _ => output::print_record(&report.network, *format),
+    }
+}
+
+/// Writes the report, and says so on stderr.
+pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Report> {
+    let (report, files, unprintable, awaits_run) = match engine.report(options, out)? {
+        Reported::Written { report, files, unprintable, awaits_run } => {
+            (report, files, unprintable, awaits_run)
+        }
+        Reported::LowCoverage { coverage, required } => {
+            let found = coverage.map_or("no VC had scheduled time".to_owned(), |_| {
+                format!("coverage is {}", share(coverage, COARSE))
+            });
+            return Err(Failure::Audit(format!(
+                "{found}, and audit.min_coverage requires {}, so nothing was written or filed. Without --final, the report shows what is missing",
+                words::chosen(required)
+            )));
+        }
+    };
+    if awaits_run {
+        output::warn(
+            "the pipeline has changed in a way that only `x147 run` can apply, and this report follows the old settings",
+        );
+    }
+    if !unprintable.is_empty() {
+        let some: String = unprintable.iter().take(10).collect();
+        output::warn(&format!(
+            "the PDF's fonts lack {} ({some}), which it shows as code points. The other files have them",
+            output::counted(unprintable.len() as u64, "character")
+        ));
+    }
+    if report.network.coverage.unwrap_or(0.0) < report.quality.min_coverage {
+        output::warn(&format!(
+            "coverage is under the {} that --final requires",
+            words::chosen(report.quality.min_coverage)
+        ));
+    }
+    output::tell("wrote", &format!("{} in {}", files.join(", "), out.display()));
+    if options.file {
+        output::tell(
+            "filed",
+            &format!("{} from snapshot {}", report.period.name, report.provenance.snapshot),
+        );
+    }
+    Ok(*report)
+}
+
+/// `99.9871% at 99.95% coverage`: the one is never printed without the other.
+pub fn with_coverage(availability: Option<f64>, coverage: Option<f64>) -> String {
+    match availability {
+        Some(_) => format!("{} at {} coverage", share(availability, FINE), share(coverage, COARSE)),
+        None => "not observed".to_owned(),
+    }
+}
+
+/// Plain spaces, for a terminal.
+pub fn duration(seconds: f64) -> String {
+    words::duration(seconds).replace('\u{a0}', " ").replace('−', "-")
+}
+
+pub fn print_headline(report: &Report) -> Result {
+    let Network {
+        vcs, availability, coverage, availability_low, availability_high, outages, ..
+    } = report.network;
+    let mut lines =
+        vec![("Period", format!("{}, {}", report.period.name, output::counted(vcs, "VC")))];
+    lines.extend(report.customer.clone().map(|customer| ("Customer", customer)));
+    lines.push(("Availability", with_coverage(availability, coverage)));
+    if availability_low != availability_high {
+        lines.push((
+            "Bounds",
+            format!("{} to {}", share(availability_low, FINE), share(availability_high, FINE)),
+        ));
+    }
+    if let Some(worst) = &report.network.worst_vc_id {
+        lines.push((
+            "Worst VC",
+            format!("{} ({worst})", share(report.network.worst_availability, FINE)),
+        ));
+        let means = [("MTBSO", report.network.mtbso_s), ("MTTSR", report.network.mttsr_s)];
+        let means: String = means
+            .into_iter()
+            .filter_map(|(name, mean)| Some(format!(", {name} {}", duration(mean?))))
+            .collect();
+        lines.push(("Outages", output::grouped(outages) + &means));
+    }
+    output::print(|out| {
+        Ok(lines.iter().try_for_each(|(name, text)| {
+            writeln!(out, "{name:14}{}", output::harmless(text, &[]))
+        })?)
+    })
+}

@@ -1,0 +1,157 @@
+//! What a report rests on: its deliveries, and the methods and policies in force.
+
+use std::collections::BTreeMap;
+
+use x147_core::schedule::Schedule;
+use x147_core::table::Table;
+use x147_core::time::{self, Duration, Interval};
+use x147_pipeline::{Initial, Source};
+use x147_report::figures::{Exclusion, ExclusionKind, Hours, Input, Method, Methods};
+use x147_report::manifest;
+
+use crate::Result;
+use crate::assess::reach::Reach;
+use crate::catalog::{Delivery, DeliveryState};
+use crate::view::View;
+
+/// Every delivery that the snapshot knows, oldest first, with its table.
+pub fn ledger(view: &View) -> Result<Vec<(Table, Delivery)>> {
+    let mut all = Vec::new();
+    for page in view.catalog.ledger(0..=u64::MAX) {
+        let table = |delivery: &Delivery| {
+            Some(view.catalog.head.sources.get(delivery.source as usize)?.table)
+        };
+        all.extend(page?.iter().filter_map(|delivery| Some((table(delivery)?, delivery.clone()))));
+    }
+    Ok(all)
+}
+
+/// The standing deliveries that have records in or next to the period, and all of the registers'; and their sums by table.
+pub fn inputs(view: &View, period: Interval) -> Result<(Vec<manifest::Delivery>, Vec<Input>)> {
+    let ledger = ledger(view)?;
+    let reaches = BTreeMap::from(Table::ALL.map(|table| (table, Reach::of(table, &view.sources))));
+    let latest: BTreeMap<_, _> = ledger
+        .iter()
+        .map(|(_, delivery)| ((delivery.source, &delivery.path), delivery.id))
+        .collect();
+    let (mut listed, mut sums) = (Vec::new(), BTreeMap::new());
+    for (table, delivery) in &ledger {
+        let near = |keys| reaches[table].around(keys, delivery.longest).overlaps(period);
+        let bears = delivery.state == DeliveryState::Standing
+            && (table.is_register() || delivery.keys.is_some_and(near));
+        // Nobody knows what time an unreadable file speaks of.
+        let refused = delivery.state == DeliveryState::Refused
+            && latest[&(delivery.source, &delivery.path)] == delivery.id;
+        if !bears && !refused {
+            continue;
+        }
+        let sum = sums
+            .entry(*table)
+            .or_insert_with(|| Input { table: table.name().to_owned(), ..Input::default() });
+        if refused {
+            sum.refused += 1;
+            continue;
+        }
+        sum.deliveries += 1;
+        sum.rows += delivery.rows;
+        sum.rejects += delivery.rejected;
+        sum.irregular_blocks += delivery.odd_blocks;
+        let (path, blake3) = (delivery.path.clone(), delivery.blake3.clone());
+        listed.push(manifest::Delivery {
+            delivery: delivery.id,
+            table: table.name().to_owned(),
+            path,
+            blake3,
+        });
+    }
+    Ok((listed, sums.into_values().collect()))
+}
+
+fn method(view: &View, source: &Source) -> Method {
+    let length = |length| Duration(length).to_string();
+    let mut settings = Vec::new();
+    match source.table {
+        Table::Counters | Table::PortCounters => {
+            settings.push(("max_gap", length(source.counter_rules().max_gap)))
+        }
+        Table::Probes => settings.push(("hold", length(source.hold()))),
+        Table::Status | Table::Tickets => {
+            let others = Table::ALL
+                .into_iter()
+                .any(|table| table.is_evidence() && table != Table::Tickets && view.has(table));
+            let default = if source.table == Table::Tickets && others {
+                Initial::Unknown
+            } else {
+                Initial::Available
+            };
+            settings.push(("initial", source.initial.unwrap_or(default).name().to_owned()));
+        }
+        _ => {}
+    }
+    settings.extend(source.covers.clone().map(|period| ("covers", period)));
+    settings.extend(source.max_loss.map(|most| ("max_loss", most.to_string())));
+    settings.extend(source.one_direction().then(|| ("directions", "one".to_owned())));
+    if let Some(rule) = source.consecutive {
+        settings.extend([
+            ("rule", rule.rule.name().to_owned()),
+            ("n", rule.n.to_string()),
+            ("threshold", rule.threshold.to_string()),
+            ("interval", length(rule.interval)),
+            ("dating", rule.dating.name().to_owned()),
+        ]);
+    }
+    Method {
+        table: source.table.name().to_owned(),
+        settings: settings.into_iter().map(|(key, value)| (key.to_owned(), value)).collect(),
+    }
+}
+
+/// Schedules and windows are described only if they excluded something, so a statement names nobody else's.
+pub fn methods(view: &View, period: Interval, exclusions: &[Exclusion]) -> Methods {
+    let mut evidence = Vec::new();
+    for table in
+        Table::ALL.into_iter().filter(|table| table.is_evidence() || *table == Table::Tests)
+    {
+        for method in view.sources_of(table).map(|(_, source)| method(view, source)) {
+            if !evidence.contains(&method) {
+                evidence.push(method);
+            }
+        }
+    }
+    let described = |kind, name: &String, schedule: &Schedule| {
+        let holidays =
+            schedule.holidays.iter().filter(|day| schedule.zone.day(**day).overlaps(period));
+        let hours = Hours {
+            hours: schedule.hours.iter().map(ToString::to_string).collect(),
+            holidays: holidays.map(ToString::to_string).collect(),
+            timezone: schedule.zone.to_string(),
+        };
+        exclusions
+            .iter()
+            .any(|used| used.kind == kind && used.name.as_ref() == Some(name))
+            .then(|| (name.clone(), hours))
+    };
+    let (pipeline, assess) = (&view.pipeline, view.pipeline.assess);
+    let spelt = serde_json::to_value(assess).unwrap_or_default();
+    let word = |key: &str| spelt[key].as_str().unwrap_or_default().to_owned();
+    let recurring = pipeline.recurring_maintenance().iter();
+    Methods {
+        evidence,
+        criteria: assess.rules.criteria.cause_names().map(String::from).collect(),
+        thresholds: serde_json::from_value(spelt["thresholds"].clone()).unwrap_or_default(),
+        idle: word("idle"),
+        unknown: word("unknown"),
+        maintenance: word("maintenance"),
+        bridge_s: time::seconds(assess.bridge),
+        schedules: pipeline
+            .schedules
+            .iter()
+            .filter_map(|(name, hours)| described(ExclusionKind::Schedule, name, hours))
+            .collect(),
+        recurring_maintenance: recurring
+            .filter_map(|window| {
+                described(ExclusionKind::RecurringMaintenance, &window.name, &window.schedule)
+            })
+            .collect(),
+    }
+}

@@ -1,0 +1,217 @@
+//! Tracing a VC's outages to the records behind them.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use x147_core::marks::Marks;
+use x147_core::period::Period;
+use x147_core::table::Table;
+use x147_core::tally::{Outage, Tally};
+use x147_core::time::{self, DAY, Interval, Micros};
+use x147_core::timeline::{Segment, clip};
+
+use super::VcFigures;
+use super::rollup::Measure;
+use super::rows::{self, sql};
+use super::visit::{self, Labels, Visitor};
+use crate::history::Vc;
+use crate::share::Share;
+use crate::{Argument, Error, Result, Session};
+
+#[derive(Debug)]
+pub struct Explanation {
+    pub period: String,
+    pub figures: VcFigures,
+    pub outages: Vec<ExplainedOutage>,
+}
+
+#[derive(Debug)]
+pub struct ExplainedOutage {
+    pub outage: Outage,
+    /// In order of time.
+    pub records: Vec<Record>,
+    /// Raw records of its time have expired, so some may be missing.
+    pub expired: bool,
+}
+
+/// A record that made time unavailable. The queries in `sql/explain` give these columns.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+pub struct Record {
+    /// The time that it speaks for. The end is None for a state or a ticket that nothing has ended.
+    pub start_us: Micros,
+    pub end_us: Option<Micros>,
+    pub table_name: String,
+    pub causes: String,
+    /// Its counts or state, and the threshold that they passed.
+    pub evidence: String,
+    pub file: String,
+    pub line: Option<u64>,
+}
+
+#[derive(Default)]
+struct Found {
+    timeline: Option<Vec<Segment>>,
+    /// Each port, and when the VC was on it.
+    ports: Vec<(String, Interval)>,
+}
+
+impl Visitor for Found {
+    fn columns(&self) -> Vec<String> {
+        vec!["a_port".to_owned(), "z_port".to_owned()]
+    }
+
+    fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
+        self.timeline = Some(vc.timeline.to_vec());
+        for (term, end) in vc.terms.iter().flat_map(|term| [(term, "a_port"), (term, "z_port")]) {
+            self.ports.extend(
+                labels.get(end, Some(term.row)).map(|port| (port.into_owned(), term.interval())),
+            );
+        }
+        Ok(())
+    }
+}
+
+const BY_BLOCKS: Marks = Marks(
+    Marks::FLR.0
+        | Marks::RFER.0
+        | Marks::EFR.0
+        | Marks::SETUP.0
+        | Marks::DISCONNECT.0
+        | Marks::PHYSICAL.0,
+);
+
+impl Session {
+    pub fn explain(&self, vc: &str, period: &str) -> Result<Explanation> {
+        let (vc, assess) = (vc.trim(), &self.pipeline().assess);
+        let period = Period::parse_at(period, &self.pipeline().timezone, time::now())?;
+        let found = visit::all(
+            &self.view,
+            period.interval(),
+            &Share { vc: Some(Arc::from(vc)), ..Share::ALL },
+            Found::default(),
+        )?;
+        let Some(timeline) = &found.timeline else { return Err(self.no_such_vc(vc, &period)?) };
+        let mut outages = Vec::new();
+        let tally = Tally::with_outages(timeline.iter().copied(), assess.bridge, |outage| {
+            let expired = outage.span.start < self.view.catalog.unexpired().start;
+            outages.push(ExplainedOutage { outage, records: Vec::new(), expired });
+        });
+        for record in self.records(vc, &found, &outages)? {
+            let span =
+                Interval::new(record.start_us, record.end_us.unwrap_or(Interval::ALWAYS.end));
+            let first =
+                outages.partition_point(|explained| explained.outage.span.end <= span.start);
+            for explained in outages[first..]
+                .iter_mut()
+                .take_while(|explained| explained.outage.span.start < span.end)
+            {
+                // An outage may span maintenance or a night, and what happened then did not count.
+                let its = |segment: Segment| {
+                    segment
+                        .marks
+                        .cause_names()
+                        .any(|cause| record.causes.split(',').any(|own| own == cause))
+                };
+                if clip(timeline, span.intersect(explained.outage.span)).any(its) {
+                    explained.records.push(record.clone());
+                }
+            }
+        }
+        Ok(Explanation {
+            period: period.name().to_owned(),
+            figures: Measure::new(tally, assess).into(),
+            outages,
+        })
+    }
+
+    fn records(
+        &self,
+        vc: &str,
+        found: &Found,
+        outages: &[ExplainedOutage],
+    ) -> Result<BTreeSet<Record>> {
+        let limits = self.pipeline().assess.rules.thresholds;
+        let limits = [
+            ("c1", limits.c1),
+            ("c2", limits.c2),
+            ("c3", limits.c3),
+            ("c4", limits.c4),
+            ("c5", limits.c5),
+            ("c6", limits.c6),
+        ];
+        let hold =
+            self.view.sources_of(Table::Probes).map(|(_, source)| source.hold()).max().unwrap_or(0);
+        let mut records = BTreeSet::new();
+        let mut ask = |sql: &str, subject: &str, span: Interval| {
+            if !span.is_empty() {
+                let mut parameters = vec![
+                    ("vc", subject.into()),
+                    ("period", Argument::Text(span.to_string())),
+                    ("hold", Argument::Integer(hold)),
+                ];
+                parameters.extend([
+                    ("start", Argument::Integer(span.start)),
+                    ("end", Argument::Integer(span.end)),
+                ]);
+                parameters
+                    .extend(limits.map(|(name, limit)| (name, Argument::Text(limit.to_string()))));
+                records.extend(rows::read::<Record>(self, sql, &parameters)?);
+            }
+            Ok::<_, Error>(())
+        };
+        // Only the days around the outages are read, since a quarter's raw records may be billions.
+        let around = |causes: Marks| {
+            let spans = outages
+                .iter()
+                .map(|explained| explained.outage)
+                .filter(|outage| !(outage.causes & causes).is_none());
+            Interval::coalesce(spans.map(|outage| outage.span.widen(0, DAY)).collect())
+                .into_iter()
+                .map(|span| span.widen(0, -DAY))
+        };
+        for (causes, sql) in [
+            (BY_BLOCKS, sql!("explain/blocks")),
+            (Marks::PROBE, sql!("explain/probes")),
+            (Marks::CONSECUTIVE, sql!("explain/consecutive")),
+        ] {
+            around(causes).try_for_each(|span| ask(sql, vc, span))?;
+        }
+        if let Some(span) = around(Marks::STATUS).reduce(Interval::hull) {
+            ask(sql!("explain/status"), vc, span)?;
+            found.ports.iter().try_for_each(|(port, term)| {
+                ask(sql!("explain/status"), port, span.intersect(*term))
+            })?;
+        }
+        if let Some(span) = around(Marks::TICKET).reduce(Interval::hull) {
+            ask(sql!("explain/tickets"), vc, span)?;
+        }
+        let excluded: Vec<_> = self
+            .pipeline()
+            .excluded_causes()
+            .iter()
+            .map(|cause| format!("cause: {cause}"))
+            .collect();
+        records.retain(|record| {
+            record.table_name != Table::Tickets.name() || !excluded.contains(&record.evidence)
+        });
+        Ok(records)
+    }
+
+    fn no_such_vc(&self, vc: &str, period: &Period) -> Result<Error> {
+        #[derive(Deserialize)]
+        struct Named {
+            vc_id: String,
+        }
+        let like: Vec<Named> = rows::read(
+            self,
+            sql!("explain/similar"),
+            &[("vc", vc.into()), ("period", period.name().into())],
+        )?;
+        let advice = like
+            .first()
+            .map(|like| format!(". The nearest that had is {:?}", like.vc_id))
+            .unwrap_or_default();
+        Ok(Error::Refused(format!("no VC {vc:?} had scheduled time in {}{advice}", period.name())))
+    }
+}

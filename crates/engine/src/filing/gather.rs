@@ -1,0 +1,162 @@
+//! Putting a report's figures together.
+
+use serde::Deserialize;
+use x147_core::period::Period;
+use x147_core::table::Table;
+use x147_core::time::Interval;
+use x147_report::figures::{
+    self, Instant, Part, Provenance, Quality, Report, Sampling, Signatory, VERSION,
+};
+use x147_report::{Draft, Listing, manifest};
+
+use super::exclusions::Exclusions;
+use super::rows::{self, sql};
+use super::survey::Survey;
+use super::{Recipe, basis, lists, portions, sla, visit};
+use crate::share::Share;
+use crate::{Argument, Error, Result, Session};
+
+/// Writes the lists into `draft`, and returns the other figures and the deliveries behind them.
+pub fn gather(recipe: &Recipe, draft: &mut Draft) -> Result<(Report, Vec<manifest::Delivery>)> {
+    let Recipe { session, period, customer, rules, release } = recipe;
+    let (view, pipeline, span) = (&session.view, session.pipeline(), period.interval());
+    let whole = part(session, period)?;
+    if let Some(customer) = customer.as_ref().filter(|_| whole.network.vcs == 0) {
+        return Err(no_such_customer(session, customer, period)?);
+    }
+    let mut survey = visit::all(
+        view,
+        span,
+        &Share::ALL,
+        Survey::new(view, span, Exclusions::load(session, span)?)?,
+    )?;
+    let exclusions = survey.exclusions.list();
+    let months = period.months(&pipeline.timezone);
+    let has_rule =
+        view.sources_of(Table::Accounting).any(|(_, source)| source.consecutive.is_some());
+    let mut report = Report {
+        version: VERSION,
+        operator: pipeline.operator.clone(),
+        customer: customer.clone(),
+        period: whole.period,
+        network: whole.network,
+        time: survey.all.time(),
+        previous: part(session, &period.previous(&pipeline.timezone))?,
+        months: months.iter().map(|month| part(session, month)).collect::<Result<_>>()?,
+        days: rows::over(session, sql!("report/days"), period)?,
+        percentiles: survey.percentiles(),
+        distribution: survey.distribution.clone(),
+        worst_vcs: std::mem::take(&mut survey.worst),
+        breakdowns: survey.breakdowns(),
+        longest_outages: std::mem::take(&mut survey.longest),
+        causes: survey.causes(),
+        slas: sla::judge(view, period)?,
+        error_performance: if has_rule {
+            rows::over(session, sql!("report/error_performance"), period)?
+        } else {
+            Vec::new()
+        },
+        quality: Quality {
+            min_coverage: pipeline.audit.min_coverage,
+            vcs_unobserved: survey.unobserved,
+            vcs_under_min_coverage: survey.under_covered,
+            ..Quality::default()
+        },
+        methods: basis::methods(view, span, &exclusions),
+        exclusions,
+        signatory: Signatory {
+            name: pipeline.report.signatory.name.clone(),
+            title: pipeline.report.signatory.title.clone(),
+        },
+        provenance: Provenance {
+            x147: release.clone(),
+            snapshot: session.snapshot(),
+            committed: Instant(view.catalog.head.committed_at),
+            rules_sha256: rules.sha256(),
+        },
+        ..Report::default()
+    };
+
+    // What follows is of the whole network, or is the operator's own business.
+    let mut deliveries = Vec::new();
+    if customer.is_none() {
+        report.portions = portions::portions(&survey.portions, &pipeline.report.objectives);
+        report.end_to_end = portions::end_to_end(&report.portions, &pipeline.report);
+        report.sampling = sampling(session, period)?;
+        report.quality.vcs_not_in_inventory = Some(unlisted(session, span)?);
+        (deliveries, report.quality.inputs) = basis::inputs(view, span)?;
+    } else {
+        survey.impacts.rules.clear();
+    }
+
+    // The survey's memory is given back before the sorts take theirs.
+    let Survey { impacts, .. } = survey;
+    report.incidents = impacts.list(draft)?;
+    let parameters = [("period", period.name().into())];
+    lists::write(draft, Listing::Circuits, session.query(sql!("report/circuits"), &parameters)?)?;
+    lists::write(draft, Listing::Outages, session.query(sql!("report/outages"), &parameters)?)?;
+    Ok((report, deliveries))
+}
+
+fn part(session: &Session, period: &Period) -> Result<Part> {
+    let Interval { start, end } = period.interval();
+    let (name, timezone) = (period.name().to_owned(), session.pipeline().timezone.to_string());
+    // The period before a very long one may reach past the years that can be asked about.
+    let network = if Interval::PLAUSIBLE.contains(start) {
+        rows::network(session, period)?
+    } else {
+        Default::default()
+    };
+    Ok(Part {
+        period: figures::Period { name, start: Instant(start), end: Instant(end), timezone },
+        network,
+    })
+}
+
+fn sampling(session: &Session, period: &Period) -> Result<Sampling> {
+    if session.view.sources_of(Table::Tests).next().is_none() {
+        return Ok(Sampling::default());
+    }
+    Ok(Sampling {
+        network: rows::over(session, sql!("report/tested_network"), period)?.pop(),
+        availability: rows::over(session, sql!("report/tested_availability"), period)?,
+        mtbso: rows::over(session, sql!("report/tested_mtbso"), period)?,
+    })
+}
+
+fn unlisted(session: &Session, period: Interval) -> Result<u64> {
+    #[derive(Deserialize)]
+    struct Counted {
+        vcs: u64,
+    }
+    let counts = rows::read::<Counted>(
+        session,
+        sql!("report/unlisted"),
+        &[("end", Argument::Integer(period.end))],
+    )?;
+    Ok(counts.iter().map(|counted| counted.vcs).sum())
+}
+
+fn no_such_customer(session: &Session, customer: &str, period: &Period) -> Result<Error> {
+    #[derive(Deserialize)]
+    struct Listed {
+        customer: String,
+    }
+    let listed: Vec<Listed> = rows::read(
+        session,
+        "SELECT DISTINCT customer FROM inventory WHERE customer IS NOT NULL ORDER BY 1",
+        &[],
+    )?;
+    Ok(Error::Refused(
+        match x147_pipeline::nearest(customer, listed.iter().map(|listed| listed.customer.as_str()))
+        {
+            _ if listed.iter().any(|listed| listed.customer == customer) => {
+                format!("the customer {customer:?} had no VC in service in {}", period.name())
+            }
+            Some(nearest) => {
+                format!("the inventory has no customer {customer:?}: did you mean {nearest:?}?")
+            }
+            None => "the inventory names no customers: give it a `customer` column".to_owned(),
+        },
+    ))
+}
