@@ -8,6 +8,8 @@ mod inputs;
 
 mod project;
 
+mod models;
+
 mod slt;
 
 mod synthetic;

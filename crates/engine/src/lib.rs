@@ -10,6 +10,7 @@ mod grouped;
 mod history;
 mod inventory;
 mod names;
+mod prediction;
 mod run;
 mod share;
 mod sources;
@@ -26,6 +27,7 @@ pub use filing::{
     ExplainedOutage, Explanation, Record, ReportOptions, Reported, Restated, Restatement,
     VcFigures, Verification,
 };
+pub use prediction::{Observed, Promise, VcRisk};
 pub use run::expression::RowSql;
 pub use run::{FileNote, Finding, Progress, RunOptions, SourceSummary, Summary};
 pub use sql::{

@@ -32,6 +32,11 @@ impl Availability {
         if mttr_h == 0.0 { Self::PERFECT } else { Self::from_odds(fit * 1e-9 * mttr_h) }
     }
 
+    /// For a figure that is known only as an availability.
+    pub fn from_up(up: f64) -> Self {
+        Self { up, down: 1.0 - up }
+    }
+
     pub(crate) fn from_down(down: f64) -> Self {
         Self { up: 1.0 - down, down }
     }

@@ -5,7 +5,7 @@ use std::f64::consts::LN_10;
 use serde::Serialize;
 
 use crate::availability::Availability;
-use crate::error::{Error, Result, between, ratio};
+use crate::error::{Error, Result, between};
 use crate::plot::Curves;
 use crate::poisson;
 
@@ -52,32 +52,41 @@ impl Channel {
         Ok(Self { bit_rate, n: between("n", n, 1, 1000)? })
     }
 
-    pub fn predict(self, ber: f64) -> Result<Prediction> {
-        if ratio("ber", ber).is_err() {
-            let message = format!("the bit error ratio is {ber}: give 0 to 1, such as 9e-4");
-            return Err(Error::new(message));
-        }
-        let severe_errors = (self.bit_rate / BITS_PER_ERROR).ceil();
-        let (ln_good, ln_severe) = poisson::ln_tails(self.bit_rate * ber, severe_errors);
-        let (good, severe) = (ln_good.exp(), ln_severe.exp());
-
+    /// The chance of a severely errored second, and the closed form alone.
+    pub fn closed_form(self, ber: f64) -> Result<(f64, Sojourns)> {
+        let (ln_good, ln_severe) = self.ln_chances(ber)?;
         let (ln_up, ln_down) = (self.ln_wait(ln_severe), self.ln_wait(ln_good));
-        let ln_odds = ln_down - ln_up;
-        let closed_form = Sojourns {
+        let sojourns = Sojourns {
             mean_available_s: ln_up.exp(),
             mean_unavailable_s: ln_down.exp(),
-            availability: Availability::from_odds(ln_odds.exp()),
+            availability: Availability::from_odds((ln_down - ln_up).exp()),
         };
-        let ln_unavailability = ln_odds.min(0.0) - (-ln_odds.abs()).exp().ln_1p();
+        Ok((ln_severe.exp(), sojourns))
+    }
 
-        let (up, down) = (self.chain_wait(severe, good), self.chain_wait(good, severe));
+    pub fn predict(self, ber: f64) -> Result<Prediction> {
+        let (p_ses, closed_form) = self.closed_form(ber)?;
+        let (ln_good, ln_severe) = self.ln_chances(ber)?;
+        let ln_odds = self.ln_wait(ln_good) - self.ln_wait(ln_severe);
+        let log10_unavailability = (ln_odds.min(0.0) - (-ln_odds.abs()).exp().ln_1p()) / LN_10;
+
+        let good = ln_good.exp();
+        let (up, down) = (self.chain_wait(p_ses, good), self.chain_wait(good, p_ses));
         let markov = Sojourns {
             mean_available_s: up,
             mean_unavailable_s: down,
             availability: Availability::from_odds(down / up),
         };
-        let log10_unavailability = ln_unavailability / LN_10;
-        Ok(Prediction { ber, p_ses: severe, closed_form, log10_unavailability, markov })
+        Ok(Prediction { ber, p_ses, closed_form, log10_unavailability, markov })
+    }
+
+    /// ln of the chances that a second is not, and is, severely errored.
+    fn ln_chances(self, ber: f64) -> Result<(f64, f64)> {
+        if !(0.0..=1.0).contains(&ber) {
+            let message = format!("the bit error ratio is {ber}: give 0 to 1, such as 9e-4");
+            return Err(Error::new(message));
+        }
+        Ok(poisson::ln_tails(self.bit_rate * ber, (self.bit_rate / BITS_PER_ERROR).ceil()))
     }
 
     /// `points` predictions from one bit error ratio to another, evenly spaced on a logarithmic scale.

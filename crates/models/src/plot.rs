@@ -15,7 +15,7 @@ const COLOURS: [RGBColor; 4] =
     [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
 const GRID: RGBColor = RGBColor(228, 228, 228);
 /// A chart of rows shows this many, and says how many it leaves out.
-const MOST_ROWS: usize = 40;
+pub(crate) const MOST_ROWS: usize = 40;
 
 type Point = (f64, f64);
 type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -173,7 +173,10 @@ impl Rows<'_> {
         let values = shown.iter().flat_map(|row| {
             row.bars.iter().map(|bar| bar.end).chain(row.marks.iter().copied()).chain([0.0])
         });
-        let (longest, height) = (axis(values).end, shown.len().max(1) as f64);
+        // Plain bars carry their values, since one long bar can shrink the others to nothing.
+        let is_plain = self.mark_names.is_empty();
+        let longest = axis(values).end * if is_plain { 1.12 } else { 1.0 };
+        let height = shown.len().max(1) as f64;
         let widest = shown.iter().map(|row| label(&row.label).chars().count()).max();
         let mut chart = ChartBuilder::on(canvas)
             .margin(20)
@@ -191,9 +194,7 @@ impl Rows<'_> {
             .x_desc(self.x_label)
             .x_label_formatter(&|&x| tick(x, 11))
             .draw()?;
-        let shade = |bar: usize| {
-            COLOURS[0].mix(if self.mark_names.is_empty() || bar > 0 { 0.7 } else { 0.3 })
-        };
+        let shade = |bar: usize| COLOURS[0].mix(if is_plain || bar > 0 { 0.7 } else { 0.3 });
         let ink = |mark: usize| if mark == 0 { BLACK } else { COLOURS[1] }.to_rgba();
         for (at, row) in shown.iter().enumerate() {
             let y = height - at as f64 - 0.5;
@@ -206,6 +207,10 @@ impl Rows<'_> {
             chart.draw_series(row.bars.iter().enumerate().map(|(at, bar)| {
                 Rectangle::new([(bar.start, y + 0.3), (bar.end, y - 0.3)], shade(at).filled())
             }))?;
+            if let Some(bar) = row.bars.first().filter(|_| is_plain) {
+                let at = (chart.backend_coord(&(bar.end, y)).0 + 6, middle);
+                canvas.draw(&Text::new(tick(bar.end, 3), at, text(14, HPos::Left)))?;
+            }
             let marks = row.marks.iter().enumerate();
             chart.draw_series(marks.map(|(at, &x)| Circle::new((x, y), 4, ink(at).filled())))?;
         }

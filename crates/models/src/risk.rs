@@ -2,7 +2,7 @@
 
 use crate::availability::Availability;
 use crate::error::{Error, Result, positive, ratio};
-use crate::plot::Curves;
+use crate::plot::{Curves, Row, Rows};
 use crate::poisson;
 
 /// A circuit with exponential times up and down, which is up when the term begins.
@@ -76,6 +76,18 @@ impl Contract {
         }
         .svg()
     }
+}
+
+/// Each named circuit's chance of a breach.
+pub fn plot_circuits(circuits: impl Iterator<Item = (String, f64)>) -> Result<String> {
+    Rows {
+        title: "The VCs most likely to miss the guarantee",
+        x_label: "probability of a breach",
+        bar_names: &[],
+        mark_names: &[],
+        rows: circuits.map(|(name, chance)| Row::bar(name, chance)).collect(),
+    }
+    .svg()
 }
 
 /// P(N > M) for independent Poisson counts with means `a` and `b`.

@@ -10,17 +10,17 @@ pub const DEFAULT_TOLERANCE: Micros = MINUTE;
 
 /// One outage of the circuit with this number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Outage {
-    pub span: Interval,
-    pub circuit: usize,
-    /// Less than the span's length if that holds unscheduled or unobserved time.
-    pub unavailable: Micros,
+struct Outage {
+    span: Interval,
+    circuit: usize,
+    unavailable: Micros,
 }
 
-/// An outage of a whole group. Its times are those of the member that has the median length.
+/// An outage of a circuit, or of a whole group, whose times are then those of the member with the median length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
     pub span: Interval,
+    /// Less than the span's length if that holds unscheduled or unobserved time.
     pub unavailable: Micros,
 }
 
@@ -45,11 +45,24 @@ struct Gathering {
     latest_end: Micros,
 }
 
+/// The groups among circuits, given each one's outages. Circuits are numbered from 0.
+pub fn groups_of(
+    circuits: impl IntoIterator<Item = impl AsRef<[Event]>>,
+    tolerance: Micros,
+) -> Vec<Group> {
+    let mut outages = Vec::new();
+    for (circuit, events) in circuits.into_iter().enumerate() {
+        let outage = |&Event { span, unavailable }| Outage { span, circuit, unavailable };
+        outages.extend(events.as_ref().iter().map(outage));
+    }
+    groups(outages, tolerance)
+}
+
 /// Sorts outages into events, within each of which the starts differ by at most `tolerance` and so do
 /// the ends, then gathers the events by their circuits. Groups come in the order of their first events.
 ///
 /// It takes O(n log n): only gatherings that began within the tolerance are open, and they are found by their ends.
-pub fn groups(mut outages: Vec<Outage>, tolerance: Micros) -> Vec<Group> {
+fn groups(mut outages: Vec<Outage>, tolerance: Micros) -> Vec<Group> {
     outages.sort_unstable();
     let mut found = Found::default();
     let (mut open, mut by_end) = (VecDeque::<Gathering>::new(), BTreeSet::new());

@@ -5,6 +5,7 @@ mod explain;
 mod generate;
 mod init;
 mod lake;
+mod model;
 pub mod report;
 mod restate;
 pub mod run;
@@ -27,6 +28,7 @@ pub enum Command {
     Explain(explain::Arguments),
     Verify(verify::Arguments),
     Restate(restate::Arguments),
+    Model(model::Arguments),
 
     Lake(lake::Arguments),
 
@@ -47,6 +49,7 @@ impl Command {
             Self::Explain(arguments) => explain::run(&arguments, context),
             Self::Verify(arguments) => verify::run(&arguments, context),
             Self::Restate(arguments) => restate::run(&arguments, context),
+            Self::Model(arguments) => model::run(&arguments, context),
 
             Self::Lake(arguments) => lake::run(&arguments, context),
 

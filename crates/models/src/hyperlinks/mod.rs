@@ -20,7 +20,7 @@ use crate::availability::{Availability, HOURS_PER_YEAR, MINUTES_PER_YEAR};
 use crate::error::{Error, Result, between};
 use crate::hours::Hours;
 use crate::plot::{Row, Rows};
-use crate::shared_risk::{self, Event, Group, Outage};
+use crate::shared_risk::{self, Event, Group};
 use evidence::{Evidence, Exposure};
 use internal::{Fit, Law, Stretch};
 use lengths::{Lengths, Route, Unknown, links_in};
@@ -28,6 +28,8 @@ pub use summary::{Diagnostics, Posterior};
 
 /// The most circuits, and the most hyperlinks, in one fit.
 const LARGEST: usize = 5_000;
+/// Every draw of every hyperlink is held twice, so this many take 320 MB.
+const MOST_DRAWS_HELD: usize = 20_000_000;
 /// The length of a typical link, where there are no internal links to tell.
 const ASSUMED_LINK_KM: f64 = 100.0;
 /// The shape and scale, in hours, of the inverse Gamma priors of MTTR: the internal model's, and Equation 12.
@@ -175,7 +177,7 @@ fn hyperlink_id(at: usize) -> String {
 impl Observations {
     pub fn estimate(&self, settings: Settings) -> Result<Estimate> {
         self.check(settings)?;
-        let groups = self.groups(settings.tolerance)?;
+        let groups = self.groups(settings)?;
         let routes = self.routes(&groups);
         let evidence: Vec<_> =
             groups.iter().map(|g| self.evidence(g, settings.likelihood)).collect();
@@ -268,22 +270,18 @@ impl Observations {
         }
     }
 
-    fn groups(&self, tolerance: Micros) -> Result<Vec<Group>> {
-        let outages = self.connections.iter().enumerate().flat_map(|(circuit, of)| {
-            of.outages.iter().map(move |&Event { span, unavailable }| Outage {
-                span,
-                circuit,
-                unavailable,
-            })
-        });
-        let groups = shared_risk::groups(outages.collect(), tolerance);
-        match groups.len() {
-            0..=LARGEST => Ok(groups),
-            count => Err(Error::new(format!(
-                "{count} hyperlinks are more than the {LARGEST} that one fit can take: \
-                 widen the tolerance, shorten the period or choose fewer circuits"
-            ))),
+    fn groups(&self, settings: Settings) -> Result<Vec<Group>> {
+        let outages = self.connections.iter().map(|connection| &connection.outages);
+        let groups = shared_risk::groups_of(outages, settings.tolerance);
+        let (count, most) =
+            (groups.len(), LARGEST.min(MOST_DRAWS_HELD / (settings.chains * settings.draws)));
+        if count > most {
+            return Err(Error::new(format!(
+                "{count} hyperlinks are more than the {most} that a fit with so many draws can \
+                 take: widen the tolerance, shorten the period or choose fewer circuits"
+            )));
         }
+        Ok(groups)
     }
 
     fn routes(&self, groups: &[Group]) -> Vec<Route> {

@@ -59,7 +59,7 @@ impl Keys {
             value.take().ok_or_else(|| Error::new(format!("`{of}` needs `{key}` too: add it")))
         }
         let known = if let Some(up) = self.availability.take() {
-            Availability { up: ratio("availability", up)?, down: 1.0 - up }
+            Availability::from_up(ratio("availability", up)?)
         } else if let Some(down) = self.unavailability.take() {
             Availability::from_down(ratio("unavailability", down)?)
         } else if let Some(Hours(mtbf)) = self.mtbf.take() {

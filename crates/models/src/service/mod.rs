@@ -14,7 +14,7 @@ use serde::{Serialize, Serializer};
 
 use crate::availability::{Availability, MINUTES_PER_YEAR};
 use crate::error::{Error, Result, not_negative};
-use crate::plot::{Row, Rows};
+use crate::plot::{MOST_ROWS, Row, Rows};
 use crate::topology::Topology;
 use builder::Builder;
 use component::Component;
@@ -64,7 +64,8 @@ pub struct Service {
 #[derive(Clone, Debug, Serialize)]
 pub struct Cause {
     pub name: String,
-    pub availability: f64,
+    #[serde(flatten)]
+    pub availability: Availability,
     /// The share of its period that a measured component was observed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub coverage: Option<f64>,
@@ -188,7 +189,7 @@ impl ServiceFile {
                              check the id and the period against vc_availability"
                         ))
                     })?;
-                let availability = Availability { up, down: 1.0 - up };
+                let availability = Availability::from_up(up);
                 Ok(Part { availability, survival: None, coverage: Some(coverage) })
             }
         }
@@ -238,7 +239,7 @@ fn evaluate(Builder { diagram, parts, .. }: Builder, root: diagram::Id) -> Servi
         has_equipment.then(|| with(|part| part.survival.unwrap_or(part.availability)).0.up);
     let causes = parts.into_iter().zip(caused).map(|((name, part), caused)| Cause {
         name,
-        availability: part.availability.up,
+        availability: part.availability,
         coverage: part.coverage,
         caused_min_per_year: caused * MINUTES_PER_YEAR,
     });
@@ -250,7 +251,7 @@ fn evaluate(Builder { diagram, parts, .. }: Builder, root: diagram::Id) -> Servi
 impl Prediction {
     /// Each service's most harmful components.
     pub fn plot(&self) -> Result<String> {
-        let each = (40 / self.services.len().max(1)).clamp(1, 12);
+        let each = (MOST_ROWS / self.services.len().max(1)).clamp(1, 12);
         let rows = self.services.iter().flat_map(|(name, service)| {
             let causes = service.components.iter().take(each);
             causes.map(move |of| Row::bar(format!("{name}: {}", of.name), of.caused_min_per_year))

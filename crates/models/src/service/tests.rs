@@ -141,7 +141,8 @@ fn path(from: usize, to: usize) -> Value {
 #[test]
 fn a_long_graph_is_solved_and_a_dense_one_is_refused() {
     // 100 Wheatstone bridges in a row. With links up half the time, each is up half the time.
-    let bridge = |at: usize| [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)].map(|(a, b)| (at + a, at + b, 1.0));
+    let bridge =
+        |at: usize| [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)].map(|(a, b)| (at + a, at + b, 1.0));
     let links: Vec<_> = (0..300).step_by(3).flat_map(bridge).collect();
     let long = on_graph(Topology::numbered(301, &links), Value::Null, path(0, 300), 20_000);
     assert_close(long.unwrap().availability.up, 0.5f64.powi(100), 1e-12);

@@ -16,6 +16,7 @@ use x147_pipeline::Assess;
 pub(crate) fn scalars(assess: &Assess) -> Vec<ScalarUDF> {
     let all = [
         classify_block::FUNCTIONS,
+        crate::prediction::closed_forms::FUNCTIONS,
         exact_ratio::FUNCTIONS,
         timeline_tally::FUNCTIONS,
         timeline_within::FUNCTIONS,

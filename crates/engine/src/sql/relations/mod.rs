@@ -38,10 +38,17 @@ pub(crate) struct Native {
 }
 
 pub(crate) fn natives() -> impl Iterator<Item = &'static Native> {
-    [periods::NATIVES, daily::NATIVES, blocks::NATIVES, unlisted::NATIVES, lake::NATIVES]
-        .into_iter()
-        .flatten()
-        .chain(crate::filing::sla::NATIVES)
+    [
+        periods::NATIVES,
+        daily::NATIVES,
+        crate::prediction::shared_risks::NATIVES,
+        blocks::NATIVES,
+        unlisted::NATIVES,
+        lake::NATIVES,
+    ]
+    .into_iter()
+    .flatten()
+    .chain(crate::filing::sla::NATIVES)
 }
 
 impl Signature {
