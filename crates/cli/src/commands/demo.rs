@@ -1,14 +1,11 @@
 //! `x147 demo`.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use arrow::array::AsArray;
-use arrow::datatypes::Float64Type;
-use x147_core::percent::percent;
-use x147_engine::{Engine, RunOptions, SessionOptions};
+use x147_engine::{Engine, ReportOptions, RunOptions};
 use x147_pipeline::Pipeline;
 
+use super::report;
 use super::run::{conclude, describe, with_progress};
 use crate::context::Context;
 use crate::failure::Result;
@@ -36,21 +33,15 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     describe(&mut std::io::stderr(), &summary)?;
     conclude(&summary)?;
 
-    let query = "SELECT availability, coverage FROM network_availability($period)";
-    let session = engine.session(SessionOptions::default())?;
-    let row = session.collect(query, &[("period", period.as_str().into())])?;
-    let [availability, coverage] = [0, 1].map(|column| {
-        let ratio = row.column(column).as_primitive::<Float64Type>().iter().next().flatten();
-        ratio.map_or("unknown".into(), |ratio| percent(ratio, 4))
-    });
+    let options = ReportOptions { period: period.clone(), ..ReportOptions::default() };
+    let folder = arguments.folder.join("report");
+    let figures = report::write(&engine, &options, &folder)?;
+    report::print_headline(&figures)?;
     output::print(|out| {
-        writeln!(out, "{period}: availability {availability}, coverage {coverage}")?;
-        suggest(out, &arguments.folder, period)
+        writeln!(out, "\nOpen {}, or report.pdf beside it.", folder.join("report.html").display())?;
+        writeln!(out, "The pipeline is {}. In its folder, try:", demo.pipeline.display())?;
+        let longest = format!("outages('{period}') ORDER BY unavailable_s DESC LIMIT 5");
+        writeln!(out, "  x147 sql \"SELECT * FROM {longest}\"")?;
+        Ok(writeln!(out, "  x147 explain BANK-DC-001 --period {period}")?)
     })
-}
-
-fn suggest(out: &mut dyn Write, folder: &Path, period: &str) -> Result {
-    writeln!(out, "\nThe pipeline is {}. In its folder, try:", folder.join("x147.yaml").display())?;
-    let longest = format!("SELECT * FROM outages('{period}') ORDER BY unavailable_s DESC LIMIT 5");
-    Ok(writeln!(out, "  x147 sql \"{longest}\"")?)
 }
