@@ -10,6 +10,8 @@ mod project;
 
 mod models;
 
+mod consecutive;
+mod sampling;
 mod slt;
 
 mod synthetic;

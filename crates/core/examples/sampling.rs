@@ -227,7 +227,7 @@ const TRUNKS: Network = Network { trunk: process(2000.0, 8.0), ..ALONE };
 const CORE: Network = Network { core: process(1000.0, 3.0), ..TRUNKS };
 
 fn main() -> Result<(), x147_core::Invalid> {
-    let runs = std::env::args().nth(1).and_then(|runs| runs.parse().ok()).unwrap_or(2000);
+    let runs = std::env::args().nth(1).and_then(|runs| runs.parse().ok()).unwrap_or(1000);
 
     println!(
         "| MTBSO | MTTSR | availability | covers the quarter | the half-year | the long run, from the half-year |"

@@ -3,6 +3,7 @@
 mod assess;
 mod catalog;
 mod columns;
+mod consecutive;
 mod engine;
 mod error;
 mod filing;
@@ -12,6 +13,7 @@ mod inventory;
 mod names;
 mod prediction;
 mod run;
+mod sampling;
 mod share;
 mod sources;
 mod sql;

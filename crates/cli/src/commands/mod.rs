@@ -6,6 +6,7 @@ mod generate;
 mod init;
 mod lake;
 mod model;
+mod plan;
 pub mod report;
 mod restate;
 pub mod run;
@@ -29,6 +30,7 @@ pub enum Command {
     Verify(verify::Arguments),
     Restate(restate::Arguments),
     Model(model::Arguments),
+    Plan(plan::Arguments),
 
     Lake(lake::Arguments),
 
@@ -50,6 +52,7 @@ impl Command {
             Self::Verify(arguments) => verify::run(&arguments, context),
             Self::Restate(arguments) => restate::run(&arguments, context),
             Self::Model(arguments) => model::run(&arguments, context),
+            Self::Plan(arguments) => plan::run(&arguments, context),
 
             Self::Lake(arguments) => lake::run(&arguments, context),
 

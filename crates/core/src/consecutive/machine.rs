@@ -16,6 +16,7 @@ pub struct Errors {
     /// Every bad interval is also an errored one.
     pub errored: Micros,
     pub bad: Micros,
+    pub bad_intervals: i64,
     /// Runs of `p` or more bad intervals.
     pub bad_runs: i64,
 }
@@ -156,6 +157,12 @@ impl Consecutive {
             .filter_map(|run| clip(service, Interval::at(run.span.start + long - 1)).next())
             .filter(|segment| counts(segment.marks))
             .count();
-        errors.map(|errors| Errors { bad_runs: bad_runs as i64, ..errors })
+        // An interval cut by the edge of available time counts if half of it or more is inside.
+        let whole = |time: Micros| (time + self.interval / 2) / self.interval;
+        errors.map(|errors| Errors {
+            bad_intervals: whole(errors.bad),
+            bad_runs: bad_runs as i64,
+            ..errors
+        })
     }
 }

@@ -113,7 +113,7 @@ fn errors_count_only_in_available_time_and_once_across_periods() {
         rule.errors(classes.segments(), &service)
     };
     let errors = |available, errored, bad, bad_runs| {
-        [(Direction::Both, Errors { available, errored, bad, bad_runs })]
+        [(Direction::Both, Errors { available, errored, bad, bad_intervals: bad, bad_runs })]
     };
     assert_eq!(within(0, 17), errors(12, 7, 5, 2));
     assert_eq!(within(0, 2), errors(2, 2, 1, 0));

@@ -102,6 +102,11 @@ impl NetworkSample {
         self.add(weight, days);
     }
 
+    /// How many of the VCs added had anything observed.
+    pub fn vcs(&self) -> usize {
+        self.vcs.len()
+    }
+
     /// Annex E: a VC counts the same however long it was observed.
     fn add(&mut self, weight: f64, parts: BTreeMap<i64, Part>) {
         let scale = weight / parts.values().map(|part| part.observed).sum::<f64>();

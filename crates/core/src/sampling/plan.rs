@@ -63,7 +63,7 @@ impl Design {
     pub fn days_needed(self, most: u32, scheduled: impl Fn(u32) -> Vec<Interval>) -> Option<u32> {
         let mut planner = Planner::new(self, 0);
         let mut fits = |days| planner.plan(scheduled(days)).capacity() >= self.count.into();
-        let (mut low, mut high) = (0, 1);
+        let (mut low, mut high) = (0, most.min(1));
         while !fits(high) {
             if high >= most {
                 return None;

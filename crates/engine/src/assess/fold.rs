@@ -17,6 +17,7 @@ use x147_pipeline::Source;
 use super::blocks::Counts;
 use super::polls::{NOT_YET, Polls, slot};
 use crate::columns::{Times, cell, optional, required};
+use crate::consecutive::{self, Unclassed};
 use crate::grouped::Timelines;
 use crate::inventory::Contracts;
 use crate::names::{Key, grow};
@@ -97,6 +98,7 @@ impl Runs {
 pub(crate) struct Oddities {
     pub odd_length: u64,
     pub excessive: u64,
+    pub unclassed: Option<Unclassed>,
 }
 
 #[derive(Default)]
@@ -134,7 +136,8 @@ impl Fold {
             .sources
             .get(rows.source as usize)
             .ok_or_else(|| Error::Internal("rows of an unknown source".into()))?;
-        let runs = self.layers.entry(Layer { table: self.table, source: None }).or_default();
+        let layer = Layer { table: self.table, source: source.consecutive.map(|_| rows.source) };
+        let runs = self.layers.entry(layer).or_default();
         grow(&mut runs.open, vcs * 3, Segment::default());
         if self.table == Table::Counters {
             let blocks = self
@@ -143,11 +146,19 @@ impl Fold {
             return judge_blocks(&blocks, source, judging, runs, |_, _, _| {});
         }
         grow(&mut self.latest, vcs * 3, NOT_YET);
-        let in_order = |vc, direction, time| {
+        let mut in_order = |vc, direction, time| {
             if std::mem::replace(&mut self.latest[slot(vc, direction)], time) >= time {
                 self.disordered.insert(vc);
             }
         };
+        if let Some(rule) = source.consecutive {
+            let idle = judging.rules.idle_is_available;
+            let unclassed = consecutive::classify(rows, rule, idle, |vc, direction, class| {
+                in_order(vc, direction, class.start);
+                runs.extend(vc, direction, class);
+            })?;
+            return Ok(Oddities { unclassed, ..Oddities::default() });
+        }
         match self.table {
             Table::Probes => {
                 judge_probes(rows, source, runs, in_order).map(|()| Oddities::default())
@@ -198,7 +209,7 @@ fn judge_blocks(
         let marks = verdict.marks(if one_suffices { Direction::Both } else { direction });
         runs.extend(vc, direction, Segment { start, end, marks });
     }
-    Ok(Oddities { odd_length, excessive: counts.excessive() })
+    Ok(Oddities { odd_length, excessive: counts.excessive(), unclassed: None })
 }
 
 fn judge_probes(

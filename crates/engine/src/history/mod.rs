@@ -4,7 +4,7 @@
 
 pub(crate) mod events;
 pub(crate) mod layer;
-mod plans;
+pub(crate) mod plans;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,6 +17,7 @@ use x147_core::timeline::{Segment, Timeline};
 
 use crate::Result;
 use crate::catalog::Role;
+use crate::consecutive::Ruled;
 use crate::inventory::{Inventory, Term};
 use crate::names::{Key, Names};
 use crate::share::Share;
@@ -33,6 +34,11 @@ pub(crate) trait Evidence: Send + Sync {
 
     /// Replaces `out` with marks whose [`Marks::verdict`] is this evidence's word on the VC. They may overrun the period.
     fn marks(&self, vc: Key, terms: &[Term], out: &mut Timeline);
+
+    /// Itself, if it comes from an n-in-a-row rule.
+    fn ruled(&self) -> Option<&Ruled> {
+        None
+    }
 }
 
 /// What is known of a share of the VCs over a period.
@@ -136,9 +142,13 @@ impl History {
         let names = Arc::new(names);
 
         let mut evidence: Vec<Box<dyn Evidence>> = Vec::new();
-        let layers = catalog.dated(period, |file| file.role == Role::Timeline)?;
+        let layers =
+            catalog.dated(period, |file| file.role == Role::Timeline && file.source.is_none())?;
         for layer in std::collections::BTreeSet::from_iter(layers.iter().map(Layer::of)) {
             evidence.push(Box::new(layer::StoredLayer::load(view, layer, period, &names)?));
+        }
+        for ruled in Ruled::load(view, period, &names)? {
+            evidence.push(Box::new(ruled));
         }
         for (id, source) in view.sources_of(Table::Status) {
             evidence

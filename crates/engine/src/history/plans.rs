@@ -17,7 +17,7 @@ use crate::storage::standing::Standing;
 use crate::view::View;
 use crate::{Error, Result};
 
-pub(super) struct Plans {
+pub(crate) struct Plans {
     period: Interval,
     always: Timeline,
     /// By name, in order.
@@ -32,7 +32,7 @@ pub(super) struct Plans {
 }
 
 /// The inventory's columns that plans depend on.
-pub(super) fn columns(view: &View) -> Vec<&str> {
+pub(crate) fn columns(view: &View) -> Vec<&str> {
     let selected =
         view.pipeline.recurring_maintenance().iter().flat_map(|window| window.select.keys());
     selected.chain(view.only.keys()).map(String::as_str).chain(["schedule"]).collect()

@@ -340,7 +340,8 @@ impl Reading<'_> {
             )));
         }
         let remarks = sequencer.finish();
-        (outcome.unused_columns, outcome.notes) = (remarks.unused_columns, remarks.notes);
+        outcome.unused_columns = remarks.unused_columns;
+        outcome.notes.extend(remarks.notes);
         Ok(last_rows.map_or(Ok(()), |rows| self.take(rows, outcome))?)
     }
 
@@ -367,6 +368,7 @@ impl Reading<'_> {
             let oddities = fold.push(&rows, self.ingest.judging, vcs)?;
             delivery.odd_blocks += oddities.odd_length;
             delivery.excess_blocks += oddities.excessive;
+            outcome.notes.extend(oddities.unclassed.map(|odd| odd.warning(&self.source.label())));
             outcome.directions |= directions(&rows.batch);
             if fold.backlog_bytes() > self.ingest.workers.sort_bytes() {
                 fold.shed();

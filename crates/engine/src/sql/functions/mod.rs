@@ -20,12 +20,13 @@ pub(crate) fn scalars(assess: &Assess) -> Vec<ScalarUDF> {
         exact_ratio::FUNCTIONS,
         timeline_tally::FUNCTIONS,
         timeline_within::FUNCTIONS,
+        crate::sampling::SCALARS,
     ];
     all.into_iter().flatten().map(|function| function.bind(assess)).collect()
 }
 
 pub(crate) fn aggregates() -> Vec<AggregateUDF> {
-    [timeline_agg::functions(), mean_ratio::functions()].concat()
+    [timeline_agg::functions(), mean_ratio::functions(), crate::sampling::aggregates()].concat()
 }
 
 pub(crate) fn documentation(syntax: &str, about: &str, example: &str) -> Documentation {

@@ -49,6 +49,9 @@ pub(crate) fn natives() -> impl Iterator<Item = &'static Native> {
     .into_iter()
     .flatten()
     .chain(crate::filing::sla::NATIVES)
+    .chain(crate::sampling::SAMPLED)
+    .chain(crate::sampling::TESTED)
+    .chain(crate::consecutive::NATIVES)
 }
 
 impl Signature {
