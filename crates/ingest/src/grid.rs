@@ -25,6 +25,8 @@ pub struct Grid<'a> {
     pub width: usize,
     /// Whether a carriage return also follows each row's last cell.
     pub crlf: bool,
+    /// Which columns have a quote at both ends of each cell. It is empty if none has.
+    pub quoted: &'a [bool],
     pub lines: Lines<'a>,
     /// Each record as the file has it, and where it ends, if that is not `text` itself.
     pub originals: Option<(&'a [u8], &'a [u32])>,
@@ -35,24 +37,25 @@ impl<'a> Grid<'a> {
         (self.starts.len() - 1) / self.width
     }
 
-    fn trailer(&self, column: usize) -> usize {
-        1 + usize::from(self.crlf && column + 1 == self.width)
+    /// How many bytes come before each of a column's cells, and how many after.
+    fn margins(&self, column: usize) -> (usize, usize) {
+        let quote = usize::from(self.quoted.get(column) == Some(&true));
+        (quote, quote + 1 + usize::from(self.crlf && column + 1 == self.width))
     }
 
     /// Where each cell of a column starts and ends.
     #[inline]
     pub fn spans(&self, column: usize) -> impl Iterator<Item = (usize, usize)> + 'a {
-        let (starts, width, trailer) = (self.starts, self.width, self.trailer(column));
+        let (starts, width, (before, after)) = (self.starts, self.width, self.margins(column));
         (0..self.len()).map(move |row| {
             let at = row * width + column;
-            (starts[at] as usize, starts[at + 1] as usize - trailer)
+            (starts[at] as usize + before, (starts[at + 1] as usize).saturating_sub(after))
         })
     }
 
     pub fn cell(&self, row: usize, column: usize) -> &'a str {
-        let at = row * self.width + column;
-        let end = self.starts[at + 1] as usize - self.trailer(column);
-        trim(&self.text[self.starts[at] as usize..end])
+        let (at, (before, after)) = (row * self.width + column, self.margins(column));
+        trim(&self.text[self.starts[at] as usize + before..self.starts[at + 1] as usize - after])
     }
 
     pub fn row(&self, row: usize) -> impl Iterator<Item = &'a str> + Clone {
@@ -171,6 +174,7 @@ impl GridBuffer {
             starts: &self.starts[..=self.lines.len() * self.width],
             width: self.width,
             crlf: false,
+            quoted: &[],
             lines: Lines::Each(&self.lines),
             originals: Some((&self.originals, &self.original_ends)),
         }

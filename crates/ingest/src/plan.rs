@@ -200,9 +200,7 @@ impl Plan {
             Some(sql) => Feed::Derived(self.compile(&format!("derive.{name}"), sql)?),
             None => {
                 match (header::find(&self.header, theirs.map_or(name, String::as_str))?, theirs) {
-                    (Some(at), None) if self.is_claimed(at) && !self.is_required(name) => {
-                        Feed::Nothing
-                    }
+                    (Some(at), None) if self.is_an_end(name, at) => Feed::Nothing,
                     (Some(at), _) => Feed::Column(at),
                     (None, Some(theirs)) if self.origin == Origin::SomeKeys => {
                         return Err(self.missing(name, theirs));
@@ -240,14 +238,11 @@ impl Plan {
         Ok(Some(output))
     }
 
-    fn is_required(&self, name: &str) -> bool {
-        self.table().column(name).is_some_and(|column| column.required)
-    }
-
-    /// Whether `columns` gives this column another meaning, as in `{a_port: From, z_port: To}`.
-    fn is_claimed(&self, at: usize) -> bool {
-        let mut claims = self.context.source().columns.values();
-        claims.any(|theirs| header::find(&self.header, theirs) == Ok(Some(at)))
+    /// Whether a column called From or To is no time, because `columns` makes it a VC's end.
+    fn is_an_end(&self, name: &str, at: usize) -> bool {
+        let mut mapped = self.context.source().columns.values();
+        matches!(name, "from" | "to")
+            && mapped.any(|theirs| header::find(&self.header, theirs) == Ok(Some(at)))
     }
 
     fn words(&self, name: &str) -> HashMap<String, String> {

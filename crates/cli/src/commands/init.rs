@@ -35,6 +35,8 @@ pub struct Arguments {
 /// Of files whose names differ only in their digits, this many are read.
 const SAMPLES: usize = 3;
 
+const DIGIT: &str = "[0-9]";
+
 const OUTLINE: &str =
     "  # Which VCs there are: vc_id, and perhaps cir_bps, customer, a_port and z_port.
   - table: inventory
@@ -100,17 +102,23 @@ fn family(path: &str) -> String {
     let digits =
         stem.find(|c: char| c.is_ascii_digit()).zip(stem.rfind(|c: char| c.is_ascii_digit()));
     match digits.filter(|_| !path.contains(['*', '?', '[', '{'])) {
+        Some((0, last)) => format!("{folder}{DIGIT}*{}", &name[last + 1..]),
         Some((first, last)) => format!("{folder}{}*{}", &name[..first], &name[last + 1..]),
         None => path.to_owned(),
     }
 }
 
-/// Whether a glob of one `*` takes in no file of `others`, which are read in another way.
-fn spares(glob: &str, others: &[&String]) -> bool {
+/// Whether a family's glob takes in no other file that lies beside `member`.
+fn takes_only_its_own(glob: &str, member: &Path) -> bool {
+    let glob = glob.rsplit('/').next().unwrap_or(glob);
     let Some((head, tail)) = glob.split_once('*') else { return true };
-    let matches =
-        |path: &str| path.strip_prefix(head)?.strip_suffix(tail).map(|rest| !rest.contains('/'));
-    others.iter().all(|path| matches(path) != Some(true))
+    let matches = |name: &String| match head {
+        DIGIT => name.starts_with(|c: char| c.is_ascii_digit()) && name.ends_with(tail),
+        _ => name.strip_prefix(head).is_some_and(|rest| rest.ends_with(tail)),
+    };
+    let beside = member.with_file_name(".").read_dir().into_iter().flatten().flatten();
+    let names = beside.map(|entry| entry.file_name().to_string_lossy().into_owned());
+    names.filter(matches).all(|name| family(&name) == glob)
 }
 
 fn entries(files: &BTreeSet<PathBuf>, folder: &Path) -> Result<(Vec<Entry>, Vec<String>)> {
@@ -135,7 +143,6 @@ fn entries(files: &BTreeSet<PathBuf>, folder: &Path) -> Result<(Vec<Entry>, Vec<
             |guesses: &Vec<Guess>| guesses.iter().map(|it| it.settings.clone()).collect::<Vec<_>>();
         let sampled: Vec<_> = members.iter().take(SAMPLES).map(guess).collect();
         let read: Vec<_> = sampled.iter().flatten().collect();
-        let others: Vec<_> = paths.iter().filter(|path| family(path) != *glob).collect();
         // An export with a date in its name has successors. A list has versions, which must not add up.
         let is_dated = members[0]
             .1
@@ -146,7 +153,10 @@ fn entries(files: &BTreeSet<PathBuf>, folder: &Path) -> Result<(Vec<Entry>, Vec<
             read.first().is_some_and(|guesses| guesses[0].settings["table"] == "inventory");
         let are_alike = read.windows(2).all(|pair| settings(pair[0]) == settings(pair[1]));
         let is_feed = members.len() > 1 || (is_dated && !is_list);
-        let found = match read.first().filter(|_| is_feed && are_alike && spares(glob, &others)) {
+        let found = match read
+            .first()
+            .filter(|_| is_feed && are_alike && takes_only_its_own(glob, members[0].0))
+        {
             Some(guesses) => vec![(glob.as_str(), Ok((*guesses).clone()))],
             None => {
                 let all = sampled.into_iter().chain(members.iter().skip(SAMPLES).map(guess));
@@ -287,6 +297,7 @@ mod tests {
     #[test]
     fn names_that_differ_in_their_digits_are_one_family() {
         assert_eq!(family("2026/acct-2026-07-01T0005.csv.gz"), "2026/acct-*.csv.gz");
+        assert_eq!(family("20260701T0005.csv"), "[0-9]*.csv");
         assert_eq!(family("pe1.log"), "pe*.log");
         assert_eq!(family("polls.20260701.csv"), "polls.*.csv");
         assert_eq!(family("inventory.csv"), "inventory.csv");

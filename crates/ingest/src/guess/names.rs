@@ -86,7 +86,9 @@ pub fn distance(role: &str, name: &str) -> Option<usize> {
     let is_count = matches!(role, "offered_c" | "delivered_c" | "lost");
     let counts_other_things = is_count
         && has_word(name, "bytes octets bits bps e excess percent pct rate errors seconds");
-    let by_word = (has_word(name, parts) && !counts_other_things).then(|| 100 + words(name).len());
+    let is_an_age = has_word(name, "since last");
+    let by_word = (has_word(name, parts) && !counts_other_things && !is_an_age)
+        .then(|| 100 + words(name).len());
     whole.split_whitespace().position(|it| it == squashed).map(|at| 1 + at).or(by_word)
 }
 

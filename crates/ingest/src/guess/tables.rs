@@ -50,7 +50,8 @@ impl<'a> Roles<'a> {
         let ranked =
             self.free().filter_map(|column| Some((names::distance(role, &column.name)?, column)));
         let ranked = ranked.filter(|(distance, column)| {
-            (*distance == 0 && !column.is_times_of_day()) || fits(column)
+            let is_known_empty = !column.is_filled() && !column.cells.is_empty() && role != "end";
+            (*distance == 0 && !column.is_times_of_day()) || (fits(column) && !is_known_empty)
         });
         ranked.min_by_key(|(distance, _)| *distance).map(|(_, column)| column)
     }
@@ -162,6 +163,9 @@ impl<'a> Mapper<'a> {
     fn fill(&mut self, ours: &str, column: &'a Column) {
         if squash(&self.roles.take(column).name) != squash(ours) {
             self.guess.set("columns", ours, column.name.as_str());
+            if ours.ends_with("_c") {
+                self.guess.doubt(format!("took {} for `{ours}`", quoted(&column.name)));
+            }
         }
     }
 

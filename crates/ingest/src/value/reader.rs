@@ -253,7 +253,11 @@ impl<'a> Reader<'a> {
                 (self.date(written.date, text)? * DAY + written.time_of_day, written.suffix)
             }
             (None, Some(Reading::Sure(value, _) | Reading::Either(value, _))) => {
-                (unix(value)?, Suffix::Offset(0))
+                let instant = unix(value)?;
+                if instant < 365 * DAY && self.doubt == Doubt::AskFile {
+                    self.context.note_once("read as Unix seconds, which puts it in 1970:", text);
+                }
+                (instant, Suffix::Offset(0))
             }
             (None, None) => return reject("is not a time such as 2026-07-01 00:05:00"),
         };

@@ -110,10 +110,9 @@ impl<'a> Cursor<'a> {
         if rest[after..end].iter().all(u8::is_ascii_whitespace) {
             while let Some(at) = memchr2(b'"', b'\r', inner) {
                 // One quote of a pair is dropped, and so is the first half of a Windows line end.
-                buffer.extend(&inner[..at]);
-                let skip = usize::from(at + 1 < inner.len());
-                buffer.extend(&inner[at + skip..=at + skip]);
-                inner = &inner[at + skip + 1..];
+                let is_dropped = inner[at..].starts_with(b"\r\n");
+                buffer.extend(&inner[..at + usize::from(!is_dropped)]);
+                inner = &inner[at + 1 + usize::from(inner[at] == b'"')..];
             }
             buffer.cell(inner);
         } else if lines == 0 {

@@ -1,7 +1,8 @@
 //! CSV with any separator.
 //!
 //! A chunk is split in blocks that fit the processor's cache. A block of plain rows is only scanned
-//! for separators; one with a quote, a blank row or a wrong number of fields goes to the careful parser.
+//! for separators. One with a blank row, a wrong number of fields, or quotes that do more than
+//! enclose whole columns goes to the careful parser.
 
 mod careful;
 mod dialect;
@@ -9,7 +10,7 @@ mod scan;
 
 use std::sync::Arc;
 
-use memchr::{memchr, memrchr};
+use memchr::{memchr, memchr_iter, memrchr};
 
 use self::careful::Cursor;
 use super::{Reader, Work};
@@ -37,6 +38,13 @@ struct Csv {
 struct Layout {
     plan: Arc<Plan>,
     separator: u8,
+}
+
+/// Reused from block to block.
+#[derive(Default)]
+struct Scratch {
+    starts: Vec<u32>,
+    quoted: Vec<bool>,
 }
 
 pub fn open(context: &Arc<Context>, mut text: Text) -> Result<Box<dyn Reader>> {
@@ -84,11 +92,12 @@ impl Layout {
         let rows = (count_lines(sample) as usize + 1) * text.len() / sample.len().max(1);
         let mut builder = Builder::new(&self.plan, doubt, rows + rows / 16);
         let mut cursor = Cursor::new(text, line, self.separator);
-        let (mut starts, mut buffer) = (Vec::new(), GridBuffer::new(self.plan.header.len()));
+        let (mut scratch, mut buffer) =
+            (Scratch::default(), GridBuffer::new(self.plan.header.len()));
         while !cursor.is_done() {
             let rest = cursor.rest();
             let length = memrchr(b'\n', &rest[..rest.len().min(size)]).map_or(0, |at| at + 1);
-            if scanning && let Some(grid) = self.plain(rest, length, cursor.line, &mut starts) {
+            if scanning && let Some(grid) = self.plain(rest, length, cursor.line, &mut scratch) {
                 builder.push(Rows::Grid(grid))?;
                 cursor.advance(length, grid.len() as u64);
                 continue;
@@ -103,46 +112,57 @@ impl Layout {
         builder.finish()
     }
 
-    /// The first `length` bytes as a grid, if they are nothing but full rows of unquoted cells.
+    /// The first `length` bytes as a grid, if they are nothing but full rows of simple cells.
     fn plain<'a>(
         &self,
         text: &'a [u8],
         length: usize,
         line: u64,
-        starts: &'a mut Vec<u32>,
+        scratch: &'a mut Scratch,
     ) -> Option<Grid<'a>> {
         let (block, header) = (&text[..length], &self.plan.header);
-        if block.is_empty() || self.separator == b' ' || memchr(b'"', block).is_some() {
+        if block.is_empty() || self.separator == b' ' {
             return None;
         }
-        let (cells, rows) = scan::starts(block, self.separator, starts);
+        let (cells, rows) = scan::starts(block, self.separator, &mut scratch.starts);
         let width = header.len();
         if cells != rows * width {
             return None;
         }
-        let (starts, crlf) = (&starts[..=cells], block.ends_with(b"\r\n"));
-        let grid =
-            Grid { text, starts, width, crlf: false, lines: Lines::From(line), originals: None };
+        let (starts, crlf) = (&scratch.starts[..=cells], block.ends_with(b"\r\n"));
+        let mut grid = Grid {
+            text,
+            starts,
+            width,
+            crlf,
+            quoted: &[],
+            lines: Lines::From(line),
+            originals: None,
+        };
+        if memchr(b'"', block).is_some() {
+            grid.quoted = quoted_columns(grid, block, &mut scratch.quoted)?;
+        }
         // A repeated header begins like the header; a blank row, with no letter or digit.
         let name = header[0].as_bytes();
         let name = &name[..name.len().min(8)];
-        let fold = |byte: &u8| u64::from(byte | 0x20);
-        let prefix = name.iter().rev().fold(0, |word, byte| word << 8 | fold(byte));
+        let prefix = name.iter().rev().fold(0, |word, byte| word << 8 | u64::from(byte | 0x20));
         let mask = name.iter().fold(0u64, |mask, _| mask << 8 | 0xff);
-        for row in 0..rows {
-            let (start, end) = (starts[row * width] as usize, starts[(row + 1) * width] as usize);
+        let (quote, mut start) = (usize::from(grid.quoted.first() == Some(&true)), 0);
+        for (row, cells) in starts[1..].chunks_exact(width).enumerate() {
+            let end = cells[width - 1] as usize;
             if text[end - 1] != b'\n' || (crlf && (end - start < 2 || text[end - 2] != b'\r')) {
                 return None;
             }
-            let ordinary = text[start..].first_chunk::<8>().is_some_and(|first| {
+            let ordinary = text[start + quote..].first_chunk::<8>().is_some_and(|first| {
                 let word = u64::from_le_bytes(*first) | 0x2020_2020_2020_2020;
                 first[0].is_ascii_alphanumeric() && (mask == 0 || word & mask != prefix)
             });
             if !ordinary && self.is_noise(grid.row(row)) {
                 return None;
             }
+            start = end;
         }
-        Some(Grid { crlf, ..grid })
+        Some(grid)
     }
 
     fn is_noise<'a>(&self, row: impl Iterator<Item = &'a str> + Clone) -> bool {
@@ -183,6 +203,26 @@ impl Layout {
         }
         Ok(())
     }
+}
+
+/// Which columns are in quotes, if each is so in every row and the block has no other quote.
+fn quoted_columns<'a>(
+    grid: Grid<'_>,
+    block: &[u8],
+    quoted: &'a mut Vec<bool>,
+) -> Option<&'a [bool]> {
+    let is_quoted = |(start, end): (usize, usize)| {
+        end >= start + 2 && block[start] == b'"' && block[end - 1] == b'"'
+    };
+    quoted.clear();
+    for column in 0..grid.width {
+        let mut cells = grid.spans(column).map(is_quoted);
+        let first = cells.next()?;
+        quoted.push(first);
+        (!first || cells.all(|is_quoted| is_quoted)).then_some(())?;
+    }
+    let expected = 2 * grid.len() * quoted.iter().filter(|is| **is).count();
+    (memchr_iter(b'"', block).count() == expected).then_some(quoted)
 }
 
 /// A comment, or what a database shell or a web page puts around a table.
@@ -229,11 +269,17 @@ mod tests {
 
         #[test]
         fn scanning_finds_the_rows_that_the_careful_parser_does(
-            rows in prop::collection::vec((cells(), "(\r\n|\n){1}", 0..40), 0..8),
+            rows in prop::collection::vec((cells(), 0..40usize), 0..8),
+            end in "\r?\n",
+            quoted in prop_oneof![Just([false; 5]), any::<[bool; 5]>()],
             oddity in "[,\" \n\r#]{0,5}|,,,,\n| , ,,,\r\n|vc_id,direction,time,uptime_s,offered_c\n",
         ) {
-            let row = |(cells, end, luck): &([String; 5], String, i32)| {
-                format!("{}{}{end}", if *luck == 0 { &oddity } else { "" }, cells.join(","))
+            let row = |(cells, luck): &([String; 5], usize)| {
+                let cell = |at: usize| {
+                    let (odd, quote) = (if *luck == at { &oddity } else { "" }, if quoted[at] { "\"" } else { "" });
+                    format!("{quote}{odd}{}{quote}", cells[at])
+                };
+                format!("{}{}{end}", if *luck > 37 { &oddity } else { "" }, [0, 1, 2, 3, 4].map(cell).join(","))
             };
             let text: String = rows.iter().map(row).collect();
             prop_assert_eq!(parse(&text, true), parse(&text, false));
