@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use x147_engine::{Engine, Resources, Session, SessionOptions};
+use x147_engine::{Cluster, Engine, Resources, Session, SessionOptions};
 use x147_pipeline::Pipeline;
 
 use crate::failure::Result;
@@ -23,6 +23,38 @@ pub struct Context {
     /// Work in parts and spill to disk to stay near this size, such as 1GiB [default: half of the machine's memory]
     #[arg(long, global = true, value_name = "SIZE", value_parser = memory_limit)]
     memory_limit: Option<usize>,
+}
+
+/// Where `run`, `sql` and `report` do their work.
+#[derive(Clone, Debug, clap::Args)]
+pub struct Placement {
+    /// Do the work on the cluster with this scheduler
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
+    cluster: Option<String>,
+    /// Cut the cluster's work into this many tasks: about twice its threads
+    #[arg(long, value_name = "N", default_value_t = 8, requires = "cluster", value_parser = clap::value_parser!(u16).range(1..))]
+    partitions: u16,
+}
+
+pub fn address(text: &str) -> std::result::Result<String, String> {
+    let is_address = text.rsplit_once(':').is_some_and(|(host, port)| {
+        !host.is_empty() && !host.contains(['/', '@']) && port.parse::<u16>().is_ok()
+    });
+    is_address
+        .then(|| text.to_owned())
+        .ok_or_else(|| "write HOST:PORT, such as 127.0.0.1:50050".into())
+}
+
+impl Placement {
+    pub fn engine(&self, context: &Context) -> Result<Engine> {
+        let engine = context.engine()?;
+        Ok(match self.cluster.clone() {
+            Some(scheduler) => {
+                engine.on_cluster(Cluster { scheduler, partitions: self.partitions.into() })?
+            }
+            None => engine,
+        })
+    }
 }
 
 /// Bytes, from text such as `512MiB`, `2GB` or `4G`.

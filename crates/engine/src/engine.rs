@@ -13,7 +13,7 @@ use x147_pipeline::Pipeline;
 use crate::catalog::{Catalog, Filing};
 use crate::view::View;
 use crate::workers::{Resources, Workers};
-use crate::{Error, Result, Session};
+use crate::{Cluster, Error, Result, Session};
 
 /// How many times a writer starts again after losing a race, before it gives up.
 const ATTEMPTS: usize = 8;
@@ -22,6 +22,7 @@ pub struct Engine {
     pipeline: Pipeline,
     pub(crate) lake: Lake,
     pub(crate) workers: Workers,
+    pub(crate) cluster: Option<Cluster>,
     runtime: OnceLock<Arc<Runtime>>,
 }
 
@@ -36,6 +37,12 @@ pub struct SessionOptions {
     pub only: BTreeMap<String, String>,
 }
 
+pub(crate) fn new_runtime(threads: usize) -> Result<Runtime> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    // Planning recurses deeply.
+    Ok(builder.worker_threads(threads).thread_stack_size(16 << 20).enable_all().build()?)
+}
+
 impl Engine {
     pub fn open(pipeline: Pipeline, resources: Resources) -> Result<Self> {
         let store = Store::open(&pipeline.locate(&pipeline.lake))?;
@@ -48,8 +55,15 @@ impl Engine {
             pipeline,
             lake: Lake::new(store),
             workers: Workers::new(resources)?,
+            cluster: None,
             runtime: OnceLock::new(),
         })
+    }
+
+    /// Has a cluster do the ingest and the queries. Its nodes must see the lake and the sources where this process does.
+    pub fn on_cluster(self, cluster: Cluster) -> Result<Self> {
+        self.runtime()?.block_on(cluster.greet())?;
+        Ok(Self { cluster: Some(cluster), ..self })
     }
 
     pub fn pipeline(&self) -> &Pipeline {
@@ -79,31 +93,22 @@ impl Engine {
             }
             (None, None) => self.pipeline.clone(),
         };
-        self.session_on(catalog, pipeline, options.only)
+        let view = View::new(catalog, pipeline, options.only, self.workers.clone())?;
+        Session::new(Arc::new(view), self.runtime()?, self.cluster.as_ref())
     }
 
-    pub(crate) fn session_on(
-        &self,
-        catalog: Catalog,
-        pipeline: Pipeline,
-        only: BTreeMap<String, String>,
-    ) -> Result<Session> {
-        Session::new(
-            Arc::new(View::new(catalog, pipeline, only, self.workers.clone())?),
-            self.runtime()?,
-        )
+    /// A session on edits that are not yet published, and that no other node could therefore see.
+    pub(crate) fn preview(&self, catalog: Catalog) -> Result<Session> {
+        let view =
+            View::new(catalog, self.pipeline.clone(), BTreeMap::new(), self.workers.clone())?;
+        Session::new(Arc::new(view), self.runtime()?, None)
     }
 
     pub(crate) fn runtime(&self) -> Result<Arc<Runtime>> {
         if let Some(runtime) = self.runtime.get() {
             return Ok(Arc::clone(runtime));
         }
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
-        let runtime = builder
-            .worker_threads(self.workers.threads)
-            .thread_stack_size(16 << 20)
-            .enable_all()
-            .build()?;
+        let runtime = new_runtime(self.workers.threads)?;
         Ok(Arc::clone(self.runtime.get_or_init(|| Arc::new(runtime))))
     }
 

@@ -48,6 +48,11 @@ impl From<DataFusionError> for Error {
                     "the query needs more memory than it may use; narrow it or raise --memory-limit. {detail}"
                 )
             }
+            DataFusionError::Execution(report)
+                if let Some(plain) = crate::cluster::plain_message(report) =>
+            {
+                plain
+            }
             root => root.message().into_owned(),
         })
     }

@@ -2,6 +2,7 @@
 
 mod assess;
 mod catalog;
+mod cluster;
 mod columns;
 mod consecutive;
 mod engine;
@@ -23,6 +24,7 @@ mod view;
 mod workers;
 
 pub use catalog::Filing;
+pub use cluster::{Cluster, ExecutorOptions, SchedulerOptions, run_executor, run_scheduler};
 pub use engine::{Engine, SessionOptions};
 pub use error::{Error, Result};
 pub use filing::{

@@ -1,5 +1,7 @@
 //! One module for each command. Its `Arguments` carries its help, and its `run` does the work.
 
+mod cluster;
+mod completions;
 mod demo;
 mod explain;
 mod generate;
@@ -35,6 +37,12 @@ pub enum Command {
     Lake(lake::Arguments),
 
     Generate(generate::Arguments),
+    Cluster(cluster::Arguments),
+
+    Completions(completions::Arguments),
+
+    #[command(hide = true)]
+    Manual(completions::Manual),
 }
 
 impl Command {
@@ -57,6 +65,11 @@ impl Command {
             Self::Lake(arguments) => lake::run(&arguments, context),
 
             Self::Generate(arguments) => generate::run(&arguments),
+            Self::Cluster(arguments) => cluster::run(arguments, context),
+
+            Self::Completions(arguments) => completions::run(&arguments),
+
+            Self::Manual(arguments) => completions::write_manual(&arguments),
         }
     }
 }

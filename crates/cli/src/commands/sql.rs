@@ -34,6 +34,8 @@ pub struct Arguments {
     /// Save the last statement's rows as .parquet, .csv, .json or .xlsx
     #[arg(long, value_name = "FILE", conflicts_with = "format")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    placement: context::Placement,
 }
 
 /// A query may open with a `--` comment, but one word that starts so is a misspelt flag.
@@ -68,7 +70,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
         (None, None) if std::io::stdin().is_terminal() => None,
         (None, None) => Some(std::io::read_to_string(std::io::stdin())?),
     };
-    let engine = context.engine()?;
+    let engine = arguments.placement.engine(context)?;
     let session = context::session(
         &engine,
         SessionOptions { as_of: arguments.as_of, ..SessionOptions::default() },

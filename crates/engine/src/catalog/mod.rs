@@ -46,6 +46,10 @@ impl Catalog {
         }
     }
 
+    pub fn empty(lake: &Lake) -> Self {
+        Self::of(lake, None)
+    }
+
     pub fn latest(lake: &Lake) -> Result<Self> {
         Ok(Self::of(lake, lake.latest()?))
     }

@@ -140,7 +140,7 @@ pub(super) fn run(
         ),
         ("min_coverage", Argument::Number(pipeline.audit.min_coverage)),
     ];
-    let session = engine.session_on(catalog.clone(), pipeline.clone(), Default::default())?;
+    let session = engine.preview(catalog.clone())?;
     let mut findings = Vec::new();
     for (name, sql, severity) in audits.filter(|(.., severity)| *severity != Severity::Off) {
         let mut finding = Finding {

@@ -184,10 +184,20 @@ impl Run<'_> {
         } else {
             assessor.changing_inventory(|assessor| take_in(assessor, &inventory))?
         };
-        if records.iter().any(|candidate| JUDGED_BY_BLOCK.contains(&candidate.table)) {
-            assessor.load_contracts()?;
+        if let Some(cluster) = engine.cluster.as_ref().filter(|_| !records.is_empty()) {
+            progress.doing("waiting for the cluster");
+            let executors = &mut books.tally.summary.executors;
+            let ran = &mut |executor| *executors.entry(executor).or_default() += 1;
+            let harvest =
+                crate::cluster::ingest::harvest(engine, cluster, &mut assessor, &records, ran)?;
+            progress.read(records.iter().map(|candidate| candidate.file.bytes).sum());
+            books.absorb(&mut assessor, &records, harvest)?;
+        } else {
+            if records.iter().any(|candidate| JUDGED_BY_BLOCK.contains(&candidate.table)) {
+                assessor.load_contracts()?;
+            }
+            take_in(&mut assessor, &records)?;
         }
-        take_in(&mut assessor, &records)?;
         if rejudged > 0 {
             let what = format!(
                 "the inventory is new or changed for {rejudged} VCs that have records: judging those again"

@@ -28,6 +28,8 @@ pub struct Summary {
     /// What a change of settings or inventory had done again.
     pub redone: Vec<String>,
     pub warnings: Vec<String>,
+    /// On a cluster, how many ingest tasks each executor did, by host and process.
+    pub executors: std::collections::BTreeMap<String, u64>,
     /// The audits that found something.
     pub audits: Vec<Finding>,
 }

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::error::Result as PlanResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{
@@ -21,6 +22,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PhysicalExpr, PlanProperties,
 };
+use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use x147_core::time::Interval;
 
@@ -128,6 +130,14 @@ pub(crate) struct LakeTable {
     pub view: Arc<View>,
     pub call: Call,
     pub relation: Arc<Relation>,
+    /// Into how many tasks a scan may be cut.
+    pub shares: usize,
+}
+
+impl LakeTable {
+    fn shares(&self) -> u64 {
+        if self.relation.divisible { self.shares as u64 } else { 1 }
+    }
 }
 
 impl fmt::Debug for LakeTable {
@@ -165,16 +175,27 @@ impl TableProvider for LakeTable {
         let projection = projection
             .cloned()
             .unwrap_or_else(|| (0..self.relation.schema.fields().len()).collect());
-        // One partition is enough on one machine: a relation spreads its own work over the threads.
-        Ok(Arc::new(LakeScan::new(self.clone(), projection, bounds, 1)?))
+        let share = |index| {
+            Ok(vec![columns::batch([(
+                "share",
+                Arc::new(UInt64Array::from_value(index, 1)) as ArrayRef,
+            )])?])
+        };
+        let shares = (0..self.shares()).map(share).collect::<Result<Vec<_>>>()?;
+        let shares = MemorySourceConfig::try_new_exec(&shares, shares[0][0].schema(), None)?;
+        Ok(Arc::new(LakeScan::new(self.clone(), projection, bounds, shares)?))
     }
 }
 
+/// Produces the share of a table that each row of its input names.
+///
+/// It is not a leaf because Ballista gives each task a slice of the leaves that it knows, and the whole of any other.
 #[derive(Debug)]
 pub(crate) struct LakeScan {
     pub table: LakeTable,
     pub projection: Vec<usize>,
     pub bounds: Bounds,
+    shares: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
 }
 
@@ -183,21 +204,18 @@ impl LakeScan {
         table: LakeTable,
         projection: Vec<usize>,
         bounds: Bounds,
-        partitions: usize,
+        shares: Arc<dyn ExecutionPlan>,
     ) -> Result<Self> {
         let schema = Arc::new(table.relation.schema.project(&projection)?);
-        let partitioning = Partitioning::UnknownPartitioning(if table.relation.divisible {
-            partitions
-        } else {
-            1
-        });
+        let partitioning =
+            Partitioning::UnknownPartitioning(shares.properties().partitioning.partition_count());
         let properties = PlanProperties::new(
             EquivalenceProperties::new(schema),
             partitioning,
             EmissionType::Incremental,
             Boundedness::Bounded,
         );
-        Ok(Self { table, projection, bounds, properties: Arc::new(properties) })
+        Ok(Self { table, projection, bounds, shares, properties: Arc::new(properties) })
     }
 }
 
@@ -217,7 +235,7 @@ impl ExecutionPlan for LakeScan {
     }
 
     fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
-        Vec::new()
+        vec![&self.shares]
     }
 
     fn apply_expressions(
@@ -227,11 +245,21 @@ impl ExecutionPlan for LakeScan {
         Ok(TreeNodeRecursion::Continue)
     }
 
+    fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+        vec![false]
+    }
+
     fn with_new_children(
         self: Arc<Self>,
-        _: Vec<Arc<dyn ExecutionPlan>>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
     ) -> PlanResult<Arc<dyn ExecutionPlan>> {
-        Ok(self)
+        let shares = children.pop().unwrap_or_else(|| Arc::clone(&self.shares));
+        Ok(Arc::new(Self::new(
+            self.table.clone(),
+            self.projection.clone(),
+            self.bounds.clone(),
+            shares,
+        )?))
     }
 
     fn execute(
@@ -239,16 +267,14 @@ impl ExecutionPlan for LakeScan {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> PlanResult<SendableRecordBatchStream> {
-        let (index, of) = (partition as u64, self.properties.partitioning.partition_count() as u64);
-        let share = Share { index, of, vc: self.bounds.vc_id.as_deref().map(Arc::from) };
-        let scan = Scan { schema: self.schema(), share, bounds: self.bounds.clone() };
-        let (relation, batch_size) =
-            (Arc::clone(&self.table.relation), context.session_config().batch_size().max(1));
+        let batch_size = context.session_config().batch_size().max(1);
+        let shares = self.shares.execute(partition, context)?;
+        let (table, schema, bounds) = (self.table.clone(), self.schema(), self.bounds.clone());
         let mut stream = RecordBatchReceiverStream::builder(self.schema(), 2);
-        let sender = stream.tx();
+        let (sender, runtime) = (stream.tx(), tokio::runtime::Handle::current());
         stream.spawn_blocking(move || {
             let mut emit = |batch: RecordBatch| {
-                let (batch, rows) = (columns::conform(&batch, &scan.schema)?, batch.num_rows());
+                let (batch, rows) = (columns::conform(&batch, &schema)?, batch.num_rows());
                 let mut slices = (0..rows)
                     .step_by(batch_size)
                     .map(|first| batch.slice(first, batch_size.min(rows - first)));
@@ -256,11 +282,24 @@ impl ExecutionPlan for LakeScan {
                     sender.blocking_send(Ok(slice)).map_err(|_| Error::Cancelled)
                 })
             };
-            match (relation.produce)(&scan, &mut emit) {
-                // The query has what it wanted, or has been dropped.
-                Ok(()) | Err(Error::Cancelled) => Ok(()),
-                Err(error) => Err(error.into()),
+            for named in runtime.block_on(shares.try_collect::<Vec<_>>())? {
+                for &index in columns::required::<UInt64Array>(&named, "share")?.values() {
+                    let share = Share {
+                        index,
+                        of: table.shares(),
+                        vc: bounds.vc_id.as_deref().map(Arc::from),
+                    };
+                    match (table.relation.produce)(
+                        &Scan { schema: Arc::clone(&schema), share, bounds: bounds.clone() },
+                        &mut emit,
+                    ) {
+                        // The query has what it wanted, or has been dropped.
+                        Err(Error::Cancelled) => return Ok(()),
+                        outcome => outcome?,
+                    }
+                }
             }
+            Ok(())
         });
         Ok(stream.build())
     }

@@ -14,14 +14,16 @@ use futures::StreamExt;
 use tokio::runtime::Runtime;
 use x147_pipeline::Pipeline;
 
+use super::scan::LakeTable;
 use super::{Argument, functions, models, relations, statement};
 use crate::view::View;
-use crate::{Error, Result};
+use crate::{Cluster, Error, Result};
 
 /// One snapshot, however many runs publish meanwhile. Nothing done through it can change the lake.
 pub struct Session {
     pub(crate) view: Arc<View>,
     context: SessionContext,
+    on_cluster: bool,
     runtime: Arc<Runtime>,
     cancel: Arc<AtomicBool>,
 }
@@ -34,26 +36,35 @@ pub struct Batches {
 }
 
 impl Session {
-    pub(crate) fn new(view: Arc<View>, runtime: Arc<Runtime>) -> Result<Self> {
+    pub(crate) fn new(
+        view: Arc<View>,
+        runtime: Arc<Runtime>,
+        cluster: Option<&Cluster>,
+    ) -> Result<Self> {
         let config = SessionConfig::new()
             .with_information_schema(true)
             .with_target_partitions(view.workers.threads);
+        let state = cluster
+            .map_or_else(|| SessionStateBuilder::new().with_config(config), Cluster::session_state);
         // The rest is for the timelines that our own scans hold.
         let memory = Arc::new(FairSpillPool::new(view.workers.memory / 3));
         let environment = RuntimeEnvBuilder::new().with_memory_pool(memory).build_arc()?;
-        let state = SessionStateBuilder::new()
-            .with_config(config)
-            .with_runtime_env(environment)
-            .with_default_features()
-            .build();
-        let context = SessionContext::new_with_state(state);
+        let context = SessionContext::new_with_state(
+            state.with_runtime_env(environment).with_default_features().build(),
+        );
         functions::scalars(&view.pipeline.assess)
             .into_iter()
             .for_each(|function| context.register_udf(function));
         functions::aggregates().into_iter().for_each(|function| context.register_udaf(function));
-        relations::register(&context, &view)?;
+        // One share is enough on one machine, where a relation spreads its own work over the threads.
+        relations::register(&context, &view, cluster.map_or(1, |cluster| cluster.partitions))?;
         models::register(&context);
-        Ok(Self { view, context, runtime, cancel: Arc::default() })
+        Ok(Self { view, context, runtime, cancel: Arc::default(), on_cluster: cluster.is_some() })
+    }
+
+    pub(crate) fn add_table(&self, table: LakeTable) -> Result<()> {
+        self.context.register_table(table.call.name.clone(), Arc::new(table))?;
+        Ok(())
     }
 
     pub fn snapshot(&self) -> u64 {
@@ -113,7 +124,8 @@ impl Session {
                 if SQLOptions::new().with_allow_dml(false).verify_plan(&plan).is_err() {
                     return Err(Error::Sql("SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result".into()));
                 }
-                Ok(self.context.execute_logical_plan(plan).await?.execute_stream().await?)
+                if self.on_cluster { crate::cluster::check_plan(&plan)?; }
+Ok(self.context.execute_logical_plan(plan).await?.execute_stream().await?)
             })??;
             Ok(Batches { stream, runtime: Arc::clone(&self.runtime), cancel: Arc::clone(&self.cancel) })
         }))

@@ -28,11 +28,14 @@ pub struct Arguments {
     /// In a long backfill, commit after about this much input
     #[arg(long, value_name = "SIZE", default_value = "4GiB", value_parser = context::size)]
     step_size: u64,
+    #[command(flatten)]
+    placement: context::Placement,
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let options = RunOptions { dry_run: arguments.dry_run, step_bytes: arguments.step_size.max(1) };
-    let outcome = context.engine().and_then(|engine| with_progress(&engine, &options));
+    let outcome =
+        arguments.placement.engine(context).and_then(|engine| with_progress(&engine, &options));
     let written = arguments
         .metrics
         .as_ref()
@@ -114,6 +117,9 @@ pub fn describe(out: &mut dyn Write, summary: &Summary) -> Result {
                 harmless(&source.unused_columns.join(", "), &[])
             )?;
         }
+    }
+    for (executor, tasks) in &summary.executors {
+        writeln!(out, "executor {}: {}", harmless(executor, &[]), counted(*tasks, "task"))?;
     }
     let snapshot =
         summary.snapshot.map_or("no snapshot".into(), |number| format!("snapshot {number}"));

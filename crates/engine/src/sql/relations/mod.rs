@@ -96,7 +96,7 @@ pub(crate) fn period(view: &View, arguments: &[Argument]) -> Result<Period> {
     }
 }
 
-pub(crate) fn open(view: &Arc<View>, call: Call) -> Result<LakeTable> {
+pub(crate) fn open(view: &Arc<View>, call: Call, shares: usize) -> Result<LakeTable> {
     let relation = match (
         Table::named(&call.name),
         natives().find(|native| native.signature.name == call.name),
@@ -105,22 +105,25 @@ pub(crate) fn open(view: &Arc<View>, call: Call) -> Result<LakeTable> {
         (None, Some(native)) => (native.open)(view, &call.arguments)?,
         (None, None) => return Err(Error::Internal(format!("no relation {}", call.name))),
     };
-    Ok(LakeTable { view: Arc::clone(view), call, relation: Arc::new(relation) })
+    Ok(LakeTable { view: Arc::clone(view), call, relation: Arc::new(relation), shares })
 }
 
 #[derive(Debug)]
-struct Function(Arc<View>, Signature);
+struct Function {
+    view: Arc<View>,
+    signature: Signature,
+    shares: usize,
+}
 
 impl TableFunctionImpl for Function {
     fn call_with_args(&self, call: TableFunctionArgs) -> PlanResult<Arc<dyn TableProvider>> {
-        Ok(Arc::new(open(
-            &self.0,
-            Call { name: self.1.name.into(), arguments: self.1.arguments(&call)? },
-        )?))
+        let call =
+            Call { name: self.signature.name.into(), arguments: self.signature.arguments(&call)? };
+        Ok(Arc::new(open(&self.view, call, self.shares)?))
     }
 }
 
-pub(super) fn register(context: &SessionContext, view: &Arc<View>) -> Result<()> {
+pub(super) fn register(context: &SessionContext, view: &Arc<View>, shares: usize) -> Result<()> {
     let (tables, functions): (Vec<_>, Vec<_>) = natives()
         .map(|native| native.signature)
         .partition(|signature| signature.parameters.is_empty());
@@ -128,11 +131,14 @@ pub(super) fn register(context: &SessionContext, view: &Arc<View>) -> Result<()>
     {
         context.register_table(
             name,
-            Arc::new(open(view, Call { name: name.into(), arguments: Vec::new() })?),
+            Arc::new(open(view, Call { name: name.into(), arguments: Vec::new() }, shares)?),
         )?;
     }
     for signature in functions {
-        context.register_udtf(signature.name, Arc::new(Function(Arc::clone(view), signature)));
+        context.register_udtf(
+            signature.name,
+            Arc::new(Function { view: Arc::clone(view), signature, shares }),
+        );
     }
     Ok(())
 }
