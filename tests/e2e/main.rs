@@ -3,15 +3,23 @@
 // Helpers outside `#[test]` functions fail by panicking too.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod audits;
+mod cluster;
+mod deliveries;
+mod durability;
 mod examples;
+mod faults;
 mod inputs;
-
-mod project;
-
 mod models;
-
 mod consecutive;
+mod network;
+mod order;
+mod project;
+mod rules;
+mod s3_server;
 mod sampling;
 mod slt;
-
+mod sql_command;
+mod stores;
 mod synthetic;
+mod upkeep;

@@ -14,7 +14,7 @@ pub fn repository(path: &str) -> PathBuf {
 }
 
 pub struct Project {
-    folder: TempDir,
+    pub folder: TempDir,
     pub environment: Vec<(String, String)>,
 }
 
@@ -117,6 +117,12 @@ impl Project {
     #[track_caller]
     pub fn rows(&self, query: &str) -> Vec<String> {
         self.ok(&["sql", "--format", "csv", query]).lines().skip(1).map(str::to_owned).collect()
+    }
+
+    /// The engine with less memory than the command line allows, so that small inputs take the paths of large ones.
+    pub fn engine_with(&self, memory: usize) -> Engine {
+        let resources = Resources { threads: 1.try_into().ok(), memory_limit: Some(memory) };
+        Engine::open(Pipeline::load(&self.path("x147.yaml")).unwrap(), resources).unwrap()
     }
 
     /// The engine in this process, which is quicker than the binary where a test makes many calls.

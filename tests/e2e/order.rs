@@ -1,0 +1,108 @@
+//! However records are split, ordered, corrected or compacted, the figures are the same.
+
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use x147_engine::{Retraction, RunOptions, SessionOptions};
+
+use crate::network::{PIPELINE, deliver, figures, records};
+use crate::project::Project;
+use crate::slt::rows;
+
+/// The figures of records that come in order, in one file a table, in one run.
+fn all_at_once(tables: &[Vec<String>; 4]) -> Vec<Vec<String>> {
+    let project = Project::new(PIPELINE);
+    tables.iter().enumerate().for_each(|(table, lines)| deliver(&project, table, 0, lines));
+    let engine = project.engine();
+    engine.run(&RunOptions::default(), &()).unwrap();
+
+    // The run's own fold must agree with the same reduction written in SQL.
+    let session = engine.session(SessionOptions::default()).unwrap();
+    let seconds = |relation| {
+        rows(&session, &format!("SELECT vc_id, available_s(timeline), unavailable_s(timeline) FROM {relation}('2026') WHERE vc_id < 'd' ORDER BY 1")).unwrap()
+    };
+    assert_eq!(seconds("vc_timelines"), seconds("block_timelines"));
+    figures(&engine)
+}
+
+#[test]
+fn any_split_into_deliveries_and_runs_in_any_order_gives_the_same_figures() {
+    for seed in 0..12 {
+        let (tables, mut random) = (records(seed, seed), ChaCha8Rng::seed_from_u64(seed));
+        let mut deliveries = Vec::new();
+        for (table, mut lines) in tables.clone().into_iter().enumerate() {
+            // By time, by VC, or any which way.
+            match seed % 3 {
+                0 => {}
+                1 => lines.sort(),
+                _ => lines.shuffle(&mut random),
+            }
+            while !lines.is_empty() {
+                let size = random.random_range(1..60).min(lines.len());
+                deliveries.push((table, Vec::from_iter(lines.drain(..size))));
+            }
+        }
+        if seed % 4 != 0 {
+            deliveries.shuffle(&mut random);
+        }
+        let project = Project::new(PIPELINE);
+        // With so little memory, folds overflow and sorts go in parts.
+        let engine = if seed % 2 == 0 { project.engine() } else { project.engine_with(30_000) };
+        for (number, (table, lines)) in deliveries.iter().enumerate() {
+            deliver(&project, *table, number, lines);
+            if random.random_bool(0.3) || number + 1 == deliveries.len() {
+                engine
+                    .run(
+                        &RunOptions {
+                            step_bytes: random.random_range(1000..9000),
+                            ..RunOptions::default()
+                        },
+                        &(),
+                    )
+                    .unwrap();
+                if random.random_bool(0.3) {
+                    engine.compact().unwrap();
+                }
+            }
+        }
+        assert_eq!(figures(&engine), all_at_once(&tables), "seed {seed}");
+    }
+}
+
+#[test]
+fn corrections_give_the_figures_that_the_right_records_would_have_and_retraction_undoes_them() {
+    for seed in 0..6 {
+        let (wrong, right, mut random) =
+            (records(seed, 100 + seed), records(seed, 200 + seed), ChaCha8Rng::seed_from_u64(seed));
+        let project = Project::new(PIPELINE);
+        let (engine, mut corrected) = (project.engine(), wrong.clone());
+        wrong.iter().enumerate().for_each(|(table, lines)| deliver(&project, table, 0, lines));
+        if seed % 2 == 0 {
+            engine.run(&RunOptions::default(), &()).unwrap();
+        }
+        let key = |line: &str| {
+            line.split(',')
+                .take_while(|field| !field.starts_with("17"))
+                .chain(line.split(',').find(|field| field.starts_with("17")))
+                .collect::<String>()
+        };
+        for (table, lines) in corrected.iter_mut().enumerate() {
+            let first = random.random_range(0..lines.len() - 20);
+            let fixes: Vec<String> = right[table][first..first + 20]
+                .iter()
+                .filter(|_| random.random_bool(0.5))
+                .cloned()
+                .collect();
+            for fix in &fixes {
+                lines.iter_mut().find(|line| key(line) == key(fix)).unwrap().clone_from(fix);
+            }
+            deliver(&project, table, 1, &fixes);
+        }
+        engine.run(&RunOptions::default(), &()).unwrap();
+        assert_eq!(figures(&engine), all_at_once(&corrected), "seed {seed}");
+
+        let files = crate::network::HEADERS.map(|(table, _)| format!("{table}/0001.csv")).into();
+        engine.retract(&Retraction { files, ..Retraction::default() }).unwrap();
+        assert_eq!(figures(&engine), all_at_once(&wrong), "seed {seed}");
+    }
+}

@@ -1,0 +1,129 @@
+//! `x147 lake`, and lakes that are damaged or too new.
+
+use serde_json::{Value, json};
+use x147_core::period::Period;
+
+use crate::deliveries::{BLOCKS, blocks, outages};
+use crate::project::Project;
+
+fn lake(project: &Project, arguments: &[&str]) -> Value {
+    serde_json::from_str(&project.ok(&[&["lake"], arguments, &["--format", "json"]].concat()))
+        .unwrap()
+}
+
+/// Two runs. The second corrects the first's outage of `a`, and adds one of `b`.
+fn corrected() -> Project {
+    let project = Project::new(BLOCKS);
+    project.write("in/1.csv", blocks(&[("a", "01T12:00", 0), ("a", "05T12:00", 0)]));
+    project.run();
+    project.write("in/2.csv", blocks(&[("a", "01T12:00", 100), ("b", "01T13:00", 0)]));
+    project.run();
+    project
+}
+
+#[test]
+fn retracting_a_correction_restores_what_it_corrected_even_after_compaction() {
+    let project = corrected();
+    assert_eq!(lake(&project, &["compact"])["files_after"], 1);
+    assert_eq!(outages(&project), ["a,300", "b,300"]);
+    assert!(project.expect(1, &["lake", "retract", "2", "in/9.csv"]).stderr.contains("in/9.csv"));
+    assert_eq!(lake(&project, &["retract", "in/2.csv"])["rows"], 2);
+    assert_eq!(project.run()["files"], 0);
+    assert_eq!(outages(&project), ["a,300", "a,300"]);
+    assert_eq!(project.rows("SELECT vc_id FROM vc_availability('2026-07')"), ["a"]);
+    let log = lake(&project, &["log"]);
+    assert_eq!(
+        log.as_array().unwrap().iter().map(|entry| &entry["operation"]).collect::<Vec<_>>(),
+        ["retract", "compact", "run", "run"]
+    );
+}
+
+#[test]
+fn damage_is_found_by_check_and_is_an_error_in_a_query() {
+    for (role, query) in [
+        ("records", "SELECT count(*) FROM accounting"),
+        ("timelines", "SELECT * FROM outages('2026')"),
+        ("rosters", "SELECT * FROM outages('2026')"),
+    ] {
+        let project = Project::new(BLOCKS);
+        project.write("in/1.csv", blocks(&[("a", "01T12:00", 0)]));
+        project.run();
+        assert_eq!(lake(&project, &["check"])["damage"], json!([]));
+        let name = project.rows(&format!("SELECT path FROM files WHERE role = '{role}'")).remove(0);
+        let path = project.path(&format!("lake/{name}"));
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[20] ^= 1;
+        std::fs::write(&path, bytes).unwrap();
+        assert!(project.expect(1, &["lake", "check"]).stderr.contains(&name));
+        assert!(project.expect(1, &["sql", query]).stderr.contains("its checksum has changed"));
+        std::fs::remove_file(&path).unwrap();
+        assert!(project.expect(1, &["sql", query]).stderr.contains(&format!("{name} is missing")));
+    }
+}
+
+#[test]
+fn a_newer_format_or_an_edited_manifest_is_refused() {
+    let project = corrected();
+    let (name, manifest) =
+        ("lake/snapshots/0000000002.json", project.read("lake/snapshots/0000000002.json"));
+    project.write(name, r#"{"format": 99, "anything": "else"}"#);
+    for command in [&["run"][..], &["sql", "SELECT 1"], &["lake", "expire"]] {
+        assert!(project.expect(1, command).stderr.contains("is in lake format 99"));
+    }
+    project.write(name, manifest.replace("\"last_delivery\":2", "\"last_delivery\":1"));
+    assert!(project.expect(1, &["run"]).stderr.contains("its checksum has changed"));
+}
+
+#[test]
+fn expiry_drops_raw_records_and_keeps_figures_and_filings() {
+    let project = Project::new(BLOCKS);
+    let in_2020 = |rows: &[(&str, &str, u32)]| blocks(rows).replace("2026", "2020");
+    let outages = |snapshot: &str| {
+        project.x147(&[
+            "sql",
+            "--as-of",
+            snapshot,
+            "--format",
+            "csv",
+            "SELECT count(*) AS n FROM outages('2020')",
+        ])
+    };
+    project.write("in/1.csv", in_2020(&[("a", "01T12:00", 0), ("a", "05T12:00", 0)]));
+    project.run();
+    project
+        .engine()
+        .record_filing(&Period::parse("2020-07", &Default::default()).unwrap(), 1, &json!({}))
+        .unwrap();
+    project.write("in/2.csv", in_2020(&[("b", "01T13:00", 0)]));
+    project.run();
+    project.write("lake/records/notes.txt", "not ours");
+
+    let expire = ["expire", "--records", "2020-07-04", "--snapshots", "0s"];
+    let preview = lake(&project, &[&expire[..], &["--dry-run"]].concat());
+    assert_eq!(
+        (&preview["rows"], project.rows("SELECT count(*) FROM accounting")),
+        (&json!(2), vec!["3".into()])
+    );
+    assert_eq!(lake(&project, &expire)["rows"], 2);
+    assert!(
+        std::fs::read_dir(project.path("lake/records/accounting/2020-07-01"))
+            .map_or(true, |mut files| files.next().is_none())
+    );
+    assert_eq!(project.read("lake/records/notes.txt"), "not ours");
+    assert_eq!(project.rows("SELECT count(*) FROM accounting"), ["1"]);
+    assert_eq!((outages("4").stdout, outages("1").stdout), ("n\n3\n".into(), "n\n2\n".into()));
+    assert!(outages("2").stderr.contains("snapshot 2 has expired"));
+    assert_eq!(lake(&project, &["check"])["damage"], json!([]));
+
+    // Expired days are final: no new threshold, record or retraction reaches them.
+    project.pipeline(&format!("{BLOCKS}\nassess: {{thresholds: {{c1: 1}}}}"));
+    project.write("in/3.csv", in_2020(&[("c", "02T12:00", 0)]));
+    let stderr = project.expect(0, &["run"]).stderr;
+    assert!(
+        stderr.contains("keep the verdicts that they had")
+            && stderr.contains("in/3.csv: 1 rows were not used"),
+        "{stderr}"
+    );
+    assert_eq!(outages("5").stdout, "n\n2\n");
+    assert!(project.expect(1, &["lake", "retract", "in/2.csv"]).stderr.contains("expired"));
+}
