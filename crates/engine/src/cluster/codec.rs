@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use ballista_core::serde::{BallistaLogicalExtensionCodec, BallistaPhysicalExtensionCodec};
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
-use datafusion::datasource::empty::EmptyTable;
+
 use datafusion::error::Result as PlanResult;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF};
@@ -30,7 +30,7 @@ use crate::sql::scan::{Bounds, Call, LakeScan, LakeTable};
 use crate::sql::{functions, relations};
 use crate::view::View;
 use crate::workers::Workers;
-use crate::{Error, Result, columns};
+use crate::{Error, Result};
 
 /// Starts everything that we send. No protobuf message of Ballista's can.
 const PREFIX: &str = "\0x147 ";
@@ -64,9 +64,7 @@ pub(super) struct Codec {
 }
 
 /// A table that no scheduler accepts. Its refusal tells the scheduler's version.
-pub(super) fn greeting() -> Arc<dyn TableProvider> {
-    Arc::new(EmptyTable::new(columns::schema([("greeting", DataType::Boolean)])))
-}
+pub(super) const GREETING: &str = "_greeting";
 
 pub(super) fn version_in(refusal: &str) -> Option<&str> {
     refusal.split_once(ANSWER)?.1.split(';').next()
@@ -187,7 +185,7 @@ impl LogicalExtensionCodec for Codec {
     ) -> PlanResult<()> {
         match table.downcast_ref::<LakeTable>() {
             Some(table) => seal(&SentTable::of(table), buffer),
-            None if table.is::<EmptyTable>() => Ok(()),
+            None if name.table() == GREETING => Ok(()),
             None => Err(Error::Sql(format!("the table {name} is held in this process's memory, where the cluster cannot read it. Make it a view")).into()),
         }
     }

@@ -63,7 +63,9 @@ impl Cluster {
     /// Checks that the scheduler is there, and is this release of x147. It needs no executor.
     pub(crate) async fn greet(&self) -> Result<()> {
         let context = SessionContext::new_with_state(self.session_state().build());
-        let ask = async { context.read_table(codec::greeting())?.collect().await };
+        let greeting = arrow::array::new_null_array(&arrow::datatypes::DataType::Boolean, 1);
+        context.register_batch(codec::GREETING, crate::columns::batch([("hello", greeting)])?)?;
+        let ask = async { context.table(codec::GREETING).await?.collect().await };
         let answer = match tokio::time::timeout(ANSWER_WITHIN, ask).await {
             Ok(answer) => answer.err().map(|error| error.to_string()).unwrap_or_default(),
             Err(_) => String::new(),
