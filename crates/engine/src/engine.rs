@@ -93,7 +93,16 @@ impl Engine {
             }
             (None, None) => self.pipeline.clone(),
         };
-        let view = View::new(catalog, pipeline, options.only, self.workers.clone())?;
+        self.session_on(catalog, pipeline, options.only)
+    }
+
+    pub(crate) fn session_on(
+        &self,
+        catalog: Catalog,
+        pipeline: Pipeline,
+        only: BTreeMap<String, String>,
+    ) -> Result<Session> {
+        let view = View::new(catalog, pipeline, only, self.workers.clone())?;
         Session::new(Arc::new(view), self.runtime()?, self.cluster.as_ref())
     }
 

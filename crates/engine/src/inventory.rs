@@ -99,7 +99,7 @@ impl Inventory {
     }
 
     /// Whether each row has all these values, compared as text.
-    pub fn matching(&self, wanted: &BTreeMap<String, String>) -> Result<Vec<bool>> {
+    pub fn matching(&self, wanted: &BTreeMap<String, String>, names: &Names) -> Result<Vec<bool>> {
         let rows = if wanted.is_empty() || self.rows.num_rows() == 0 {
             self.rows.clone()
         } else {
@@ -107,6 +107,14 @@ impl Inventory {
         };
         let mut matches = vec![true; rows.num_rows()];
         for (name, value) in wanted {
+            if name == "vc_id" {
+                let own = names.find(value).map_or(&[][..], |vc| self.terms(vc));
+                matches
+                    .iter_mut()
+                    .zip(0..)
+                    .for_each(|(matches, row)| *matches &= own.iter().any(|term| term.row == row));
+                continue;
+            }
             let text = rows
                 .column_by_name(name)
                 .map(|column| cast(column, &DataType::Utf8))

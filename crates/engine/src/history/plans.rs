@@ -50,8 +50,9 @@ impl Plans {
                 schedule.within(period).into_iter().map(|hours| Segment::new(hours, marks)),
             )
         };
-        let matching =
-            |wanted| inventory.map_or(Ok(Vec::new()), |inventory| inventory.matching(wanted));
+        let matching = |wanted| {
+            inventory.map_or(Ok(Vec::new()), |inventory| inventory.matching(wanted, names))
+        };
         let (mut everyones, mut own, mut selective) = (Vec::new(), Vec::new(), Vec::new());
         if view.pipeline.assess.maintenance != MaintenancePolicy::Ignore {
             let keys = Interval::new(Interval::ALWAYS.start, period.end);
