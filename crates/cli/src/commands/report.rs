@@ -6,7 +6,7 @@ use x147_engine::{Engine, ReportOptions, Reported};
 use x147_report::figures::{Network, Report};
 use x147_report::words::{self, COARSE, FINE, share};
 
-use crate::context::Context;
+use crate::context::{Context, Placement};
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};
 
@@ -36,17 +36,19 @@ pub struct Arguments {
     /// How to print the headline
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+    #[command(flatten)]
+    placement: Placement,
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
-    let Arguments { period, out, file, customer, as_of, format } = arguments;
+    let Arguments { period, out, file, customer, as_of, format, placement } = arguments;
     let options = ReportOptions {
         period: period.clone(),
         customer: customer.clone(),
         as_of: *as_of,
         file: *file,
     };
-    let report = write(&context.engine()?, &options, out)?;
+    let report = write(&placement.engine(context)?, &options, out)?;
     match format {
         Format::Table => print_headline(&report),
         _ => output::print_record(&report.network, *format),
