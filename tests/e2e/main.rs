@@ -5,13 +5,14 @@
 
 mod audits;
 mod cluster;
+mod consecutive;
 mod deliveries;
 mod durability;
 mod examples;
 mod faults;
 mod inputs;
+mod manual;
 mod models;
-mod consecutive;
 mod network;
 mod order;
 mod project;

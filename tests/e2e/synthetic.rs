@@ -85,6 +85,7 @@ fn the_demo_gives_its_truth_without_a_warning_and_runs_again() {
         figures("report/report.json")["network"]["outages"],
         figures("truth.json")["outages"]
     );
+    crate::manual::examples_run_on(&project);
     // The fibre cut lasts from 10:40 to 18:05 in Berlin.
     let cut = "SELECT unavailable_s FROM outages('2026-08-18') WHERE vc_id = 'BANK-DC-003'";
     assert_eq!(project.rows(cut)[0].parse(), Ok(26_700.0));

@@ -16,7 +16,7 @@ use crate::workers::{Resources, Workers};
 use crate::{Cluster, Error, Result, Session};
 
 /// How many times a writer starts again after losing a race, before it gives up.
-const ATTEMPTS: usize = 8;
+const ATTEMPTS: usize = 100;
 
 pub struct Engine {
     pipeline: Pipeline,
@@ -72,7 +72,10 @@ impl Engine {
 
     /// The latest snapshot, which must exist.
     pub(crate) fn catalog(&self) -> Result<Catalog> {
-        let catalog = Catalog::latest(&self.lake)?;
+        self.existing(Catalog::latest(&self.lake)?)
+    }
+
+    fn existing(&self, catalog: Catalog) -> Result<Catalog> {
         if catalog.number == 0 {
             return Err(Error::Refused(format!(
                 "there is no lake at {} yet. `x147 run` makes it",
@@ -121,11 +124,23 @@ impl Engine {
         Ok(Arc::clone(self.runtime.get_or_init(|| Arc::new(runtime))))
     }
 
-    /// Tries `attempt` until it publishes, or finds nothing to, before another writer does. `None` is a lost race.
-    pub(crate) fn racing<T>(&self, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    /// Tries `attempt` on the latest snapshot until it publishes, or finds nothing to, before another writer does.
+    /// `None` is a lost race.
+    pub(crate) fn racing<T>(
+        &self,
+        mut attempt: impl FnMut(Catalog) -> Result<Option<T>>,
+    ) -> Result<T> {
         for _ in 0..ATTEMPTS {
-            if let Some(outcome) = attempt()? {
-                return Ok(outcome);
+            let catalog = Catalog::latest(&self.lake)?;
+            let expiries = catalog.head.expiries;
+            let overtaken =
+                || Catalog::latest(&self.lake).is_ok_and(|latest| latest.head.expiries > expiries);
+            match attempt(catalog) {
+                Ok(Some(outcome)) => return Ok(outcome),
+                Ok(None) => {}
+                // An expiry takes the unpublished files of the writers that it has overtaken.
+                Err(_) if overtaken() => {}
+                Err(error) => return Err(error),
             }
         }
         Err(Error::Refused(format!(
@@ -139,8 +154,8 @@ impl Engine {
         operation: &str,
         mut edit: impl FnMut(&mut Catalog) -> Result<(T, Option<String>)>,
     ) -> Result<T> {
-        self.racing(|| {
-            let mut catalog = self.catalog()?;
+        self.racing(|catalog| {
+            let mut catalog = self.existing(catalog)?;
             self.lake.check_writable()?;
             let (outcome, summary) = edit(&mut catalog)?;
             let commit = summary.map(|summary| catalog.commit(operation, summary)).transpose()?;

@@ -35,7 +35,7 @@ pub enum Error {
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
         // Our own errors come back wrapped in the names of plan stages, which help nobody.
-        Self::Sql(match error.find_root() {
+        let message = match error.find_root() {
             DataFusionError::External(ours)
                 if matches!(ours.downcast_ref(), Some(Self::Lake(_))) =>
             {
@@ -48,13 +48,9 @@ impl From<DataFusionError> for Error {
                     "the query needs more memory than it may use; narrow it or raise --memory-limit. {detail}"
                 )
             }
-            DataFusionError::Execution(report)
-                if let Some(plain) = crate::cluster::plain_message(report) =>
-            {
-                plain
-            }
             root => root.message().into_owned(),
-        })
+        };
+        Self::Sql(crate::cluster::plain_message(&message).unwrap_or(message))
     }
 }
 

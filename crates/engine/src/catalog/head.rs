@@ -31,6 +31,9 @@ pub(crate) struct Head {
     pub horizon: Option<Day>,
     /// Snapshots before this one have expired, unless a filing rests on them.
     pub oldest_snapshot: u64,
+    /// How many times expiry has run.
+    #[serde(default)]
+    pub expiries: u64,
     pub filings: Vec<Filing>,
 }
 

@@ -186,7 +186,7 @@ impl LogicalExtensionCodec for Codec {
         match table.downcast_ref::<LakeTable>() {
             Some(table) => seal(&SentTable::of(table), buffer),
             None if name.table() == GREETING => Ok(()),
-            None => Err(Error::Sql(format!("the table {name} is held in this process's memory, where the cluster cannot read it. Make it a view")).into()),
+            None => Err(Error::Internal(format!("the table {name} cannot be sent")).into()),
         }
     }
 

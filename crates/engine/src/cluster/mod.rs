@@ -11,6 +11,8 @@ use ballista_core::extension::SessionConfigExt;
 use ballista_core::planner::BallistaQueryPlanner;
 use codec::Codec;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::datasource::listing::ListingTable;
+use datafusion::datasource::source_as_provider;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::expr::NullTreatment;
 use datafusion::logical_expr::{Expr, LogicalPlan};
@@ -18,6 +20,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::protobuf::LogicalPlanNode;
 pub use nodes::{ExecutorOptions, SchedulerOptions, run_executor, run_scheduler};
 
+use crate::sql::scan::LakeTable;
 use crate::{Error, Result};
 
 /// Nodes must be of one release, since they share plans and write one lake.
@@ -83,6 +86,19 @@ impl Cluster {
     }
 }
 
+/// Whether a query reads a table that exists only in this process, such as `generate_series`, and so must run here.
+pub(crate) fn is_bound_here(plan: &LogicalPlan) -> Result<bool> {
+    let mut bound = false;
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            let table = source_as_provider(&scan.source)?;
+            bound |= !table.is::<LakeTable>() && !table.is::<ListingTable>();
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(bound)
+}
+
 /// Refuses a plan that would lose part of its meaning, or could not travel, on its way to the executors.
 pub(crate) fn check_plan(plan: &LogicalPlan) -> Result<()> {
     let mut lost = None;
@@ -122,7 +138,9 @@ pub(crate) fn check_plan(plan: &LogicalPlan) -> Result<()> {
 /// The message inside a failed job's report, which Ballista wraps in layers of Rust's debug spelling.
 pub(crate) fn plain_message(report: &str) -> Option<String> {
     if !report.starts_with("Job ") && !report.starts_with("Fail to execute") {
-        let is_gone = report.starts_with("Status {") || report.contains("transport::Error");
+        let is_gone = report.starts_with("Status {")
+            || report.starts_with("code: '")
+            || report.contains("transport::Error");
         return is_gone.then(|| "the connection to the scheduler was lost. The lake is as it was; try again when the scheduler is back".to_owned());
     }
     let mut text = report.to_owned();

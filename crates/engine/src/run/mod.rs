@@ -67,8 +67,7 @@ impl Engine {
         let mut published = Tally::default();
         published.summary =
             Summary { sources: sources.collect(), dry_run: options.dry_run, ..Summary::default() };
-        self.racing(|| {
-            let catalog = Catalog::latest(&self.lake)?;
+        self.racing(|catalog| {
             let mut run = Run {
                 engine: self,
                 progress,

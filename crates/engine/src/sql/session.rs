@@ -9,6 +9,8 @@ use arrow::datatypes::SchemaRef;
 use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
+use datafusion::physical_plan::execute_stream;
+use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use futures::StreamExt;
 use tokio::runtime::Runtime;
@@ -125,7 +127,13 @@ impl Session {
                     return Err(Error::Sql("SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result".into()));
                 }
                 if self.on_cluster { crate::cluster::check_plan(&plan)?; }
-Ok(self.context.execute_logical_plan(plan).await?.execute_stream().await?)
+let (state, plan) = self.context.execute_logical_plan(plan).await?.into_parts();
+let physical = if self.on_cluster && crate::cluster::is_bound_here(&plan)? {
+DefaultPhysicalPlanner::default().create_physical_plan(&state.optimize(&plan)?, &state).await?
+} else {
+state.create_physical_plan(&plan).await?
+};
+Ok(execute_stream(physical, state.task_ctx())?)
             })??;
             Ok(Batches { stream, runtime: Arc::clone(&self.runtime), cancel: Arc::clone(&self.cancel) })
         }))

@@ -34,6 +34,7 @@ fn apply(catalog: &mut Catalog, expiry: Expiry) -> Result<u64> {
     if expiry.records_before.is_some_and(|time| time > x147_core::time::now()) {
         return Err(Error::Refused("records cannot be expired up to a time in the future".into()));
     }
+    catalog.head.expiries += 1;
     catalog.head.horizon = catalog.head.horizon.max(expiry.records_before.map(Day::of));
     if let Some(before) = expiry.snapshots_before {
         let mut oldest = catalog.head.oldest_snapshot.max(1);
