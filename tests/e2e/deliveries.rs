@@ -204,4 +204,7 @@ fn a_vc_counts_once_listed_and_is_judged_again_when_its_contract_changes() {
     project.write("i.csv", "vc_id,cir_bps,kind\na,0,\nb,0,svc\n");
     project.run();
     assert_eq!(states(), ["a,300,0", "b,0,300"]);
+    project.pipeline("sources: [{table: accounting, path: a.csv}]");
+    project.ok(&["lake", "retract", "i.csv"]);
+    assert_eq!(states(), ["a,300,0", "b,300,0"]);
 }

@@ -209,6 +209,10 @@ impl Contracts {
         Ok(contracts)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.by_vc.is_empty()
+    }
+
     fn listing(&self, vc: Key) -> Listing {
         self.by_vc.get(vc as usize).copied().unwrap_or(Listing::Absent)
     }

@@ -129,6 +129,10 @@ impl<'a> Assessor<'a> {
         let mut affected = Vcs::default();
         for table in tables {
             self.load_contracts()?;
+            if self.judging.contracts.is_empty() && !old.is_empty() {
+                // With no inventory every VC counts again, and none has a contract.
+                self.redo(table, vec![Interval::ALWAYS], None);
+            }
             let changes: Vec<_> = self.judging.contracts.changes_from(&old).collect();
             let firsts = if changes.is_empty() {
                 Firsts::default()

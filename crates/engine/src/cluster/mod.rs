@@ -38,7 +38,7 @@ pub struct Cluster {
 
 /// The settings that every node and client starts from.
 fn config() -> SessionConfig {
-    SessionConfig::new_with_ballista()
+    crate::sql::tuned(SessionConfig::new_with_ballista())
         // Neither is known to be safe when a task is lost and run again.
         .with_ballista_adaptive_query_planner(false)
         .set_bool("datafusion.execution.enable_file_stream_work_stealing", false)
@@ -137,11 +137,11 @@ pub(crate) fn check_plan(plan: &LogicalPlan) -> Result<()> {
 
 /// The message inside a failed job's report, which Ballista wraps in layers of Rust's debug spelling.
 pub(crate) fn plain_message(report: &str) -> Option<String> {
-    if !report.starts_with("Job ") && !report.starts_with("Fail to execute") {
-        let is_gone = report.starts_with("Status {")
-            || report.starts_with("code: '")
-            || report.contains("transport::Error");
-        return is_gone.then(|| "the connection to the scheduler was lost. The lake is as it was; try again when the scheduler is back".to_owned());
+    let is_status = report.starts_with("Status {") || report.starts_with("code: '");
+    if report.contains("transport::Error") || is_status && report.contains("hyper::Error") {
+        return Some("the connection to the scheduler was lost. The lake is as it was; try again when the scheduler is back".into());
+    } else if !is_status && !report.starts_with("Job ") && !report.starts_with("Fail to execute") {
+        return None;
     }
     let mut text = report.to_owned();
     // Each layer quotes the one inside it, so peel off quotes until none is left.

@@ -9,5 +9,6 @@ mod session;
 pub(crate) mod statement;
 
 pub use help::{FunctionHelp, FunctionKind, function_help};
+pub(crate) use session::tuned;
 pub use session::{Batches, Session};
 pub use statement::{Argument, ends_statement};

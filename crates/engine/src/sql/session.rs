@@ -37,15 +37,20 @@ pub struct Batches {
     cancel: Arc<AtomicBool>,
 }
 
+/// Our departures from DataFusion's defaults, here and on a cluster.
+pub(crate) fn tuned(config: SessionConfig) -> SessionConfig {
+    // This rule would tally a timeline again for each field of the tally that a query reads.
+    let config = config.set_bool("datafusion.optimizer.enable_leaf_expression_pushdown", false);
+    config.with_information_schema(true)
+}
+
 impl Session {
     pub(crate) fn new(
         view: Arc<View>,
         runtime: Arc<Runtime>,
         cluster: Option<&Cluster>,
     ) -> Result<Self> {
-        let config = SessionConfig::new()
-            .with_information_schema(true)
-            .with_target_partitions(view.workers.threads);
+        let config = tuned(SessionConfig::new()).with_target_partitions(view.workers.threads);
         let state = cluster
             .map_or_else(|| SessionStateBuilder::new().with_config(config), Cluster::session_state);
         // The rest is for the timelines that our own scans hold.
