@@ -19,6 +19,10 @@ mod project;
 mod rules;
 mod s3_server;
 mod sampling;
+mod filing;
+mod report;
+mod sla;
+
 mod slt;
 mod sql_command;
 mod stores;

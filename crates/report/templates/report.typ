@@ -36,9 +36,12 @@
   set text(size: 9pt)
   let cell(c) = table.cell(breakable: false,
     if c.verdict == none { c.text } else { text(fill: tones.at(c.verdict), weight: "semibold", c.text) })
+  // With room to spare, every column shares it. Without, the figures take what they need and the names wrap.
+  let roomy = t.columns.map(c => c.width * 4.9pt + 11pt).sum() < 470pt
+  let width(c) = if roomy { (c.width + 2.3) * 1fr } else if c.wraps { (calc.min(c.width, 36) + 6) * 1fr } else { auto }
   // A short table stays on one page, and any table keeps its note.
   block(breakable: t.rows.len() > 12, above: 6pt, below: 5pt, sticky: t.note != "" and t.rows.len() <= 12, table(
-    columns: t.columns.map(c => if c.wraps { 1fr } else { auto }),
+    columns: t.columns.map(width),
     align: t.columns.map(c => if c.numeric { right } else { left }),
     stroke: (_, y) => (bottom: if y == 0 { 0.5pt + navy } else { 0.4pt + hair }),
     fill: (_, y) => if y == 0 { wash },

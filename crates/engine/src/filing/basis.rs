@@ -55,6 +55,7 @@ pub fn inputs(view: &View, period: Interval) -> Result<(Vec<manifest::Delivery>,
         sum.deliveries += 1;
         sum.rows += delivery.rows;
         sum.rejects += delivery.rejected;
+        sum.filtered += delivery.filtered;
         sum.irregular_blocks += delivery.odd_blocks;
         let (path, blake3) = (delivery.path.clone(), delivery.blake3.clone());
         listed.push(manifest::Delivery {

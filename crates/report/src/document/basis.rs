@@ -118,7 +118,8 @@ pub fn quality(Source { report, .. }: &Source) -> Section {
         .names("Table", |input| Cell::text(&input.table))
         .numbers("Files", |input| Cell::count(input.deliveries))
         .numbers("Rows", |input| Cell::count(input.rows))
-        .numbers("Rejected rows", |input| Cell::count(input.rejects))
+        .numbers("Rejected", |input| Cell::count(input.rejects))
+        .numbers("Filtered out", |input| Cell::count(input.filtered))
         .numbers("Files refused", |input| Cell::count(input.refused))
         .numbers("Irregular blocks", |input| match irregular {
             true => Cell::count(input.irregular_blocks),
@@ -156,7 +157,7 @@ pub fn provenance(Source { report, zone }: &Source) -> Section {
     ];
     let behalf = report.operator.as_ref().map(|name| format!(" on behalf of {name}"));
     let declaration = format!(
-        "I declare{} that, to the best of my knowledge, the figures for {} were obtained from the records by the methods stated here, and that this document names every exclusion made.",
+        "I declare{} that, to the best of my knowledge, the figures for {} were obtained from the records by the methods stated here, and that this report names every exclusion made.",
         behalf.unwrap_or_default(),
         words::title(&report.period, zone),
     );

@@ -5,13 +5,14 @@ use crate::chart::{nines, timelines};
 use crate::figures::Percentile;
 use crate::words::{FINE, counted, grouped, listed, share};
 
+pub fn rank(Percentile { percent, availability }: &Percentile) -> String {
+    format!("{percent}% were at or below {}", share(Some(*availability), FINE))
+}
+
 pub fn worst(source: &Source) -> Section {
     let Source { report, zone } = source;
     let mut blocks = Vec::new();
     if report.network.vcs_measured > 0 {
-        let rank = |Percentile { percent, availability }: &Percentile| {
-            format!("{percent}% were at or below {}", share(Some(*availability), FINE))
-        };
         let mut text = format!(
             "A mean hides its worst members. Of the {} measured, {} had 100% availability.",
             counted(report.network.vcs_measured, "VC"),
@@ -20,8 +21,9 @@ pub fn worst(source: &Source) -> Section {
                 some => grouped(some),
             }
         );
-        if !report.percentiles.is_empty() {
-            let ranks: Vec<_> = report.percentiles.iter().map(rank).collect();
+        let ranks: Vec<_> =
+            report.percentiles.iter().filter(|rank| rank.availability < 1.0).map(rank).collect();
+        if !ranks.is_empty() {
             text += &format!(" Counting from the worst, {}.", listed(&ranks));
         }
         blocks.extend([Block::Text(text), Block::Chart(nines(&report.distribution))]);

@@ -1,5 +1,7 @@
 //! The declaration of methods that X.147 7.4 asks for.
 
+use x147_core::time::{Duration, seconds};
+
 use super::{Block, Section, Source};
 use crate::figures::{Hours, Method, Methods};
 use crate::words::{duration, listed};
@@ -24,13 +26,16 @@ fn uses_thresholds(method: &Method) -> bool {
 fn evidence(method: &Method) -> (String, String) {
     let get = |key: &str| method.settings.get(key).map(String::as_str);
     let setting = |key: &str| get(key).unwrap_or_default();
+    let length = |key: &str| {
+        setting(key).parse().map_or(String::new(), |Duration(us)| duration(seconds(us)))
+    };
     let covers = match get("covers") {
         Some(period) => format!("The source covers {period}."),
         None => "The source covers the days from its first record to its last.".to_owned(),
     };
     let polls = format!(
         "Polls more than {} apart, or across a restart or reset, give no block.",
-        setting("max_gap")
+        length("max_gap")
     );
     let (term, mut text) = match (method.table.as_str(), get("rule")) {
         (_, Some(rule)) => (
@@ -39,7 +44,7 @@ fn evidence(method: &Method) -> (String, String) {
                 "After {}: {} bad intervals of {} in a row begin unavailable time, and as many good ones end it, dated from the {} of them. The threshold for a bad interval is {}.",
                 standard(rule),
                 setting("n"),
-                setting("interval"),
+                length("interval"),
                 if get("dating") == Some("detection") { "end of the last" } else { "first" },
                 setting("threshold"),
             ),
@@ -68,7 +73,7 @@ fn evidence(method: &Method) -> (String, String) {
             format!(
                 "Annex C. A VC is unavailable when a probe gets no reply{} and no user frames arrive. A result stands until the next, for {} at most.",
                 get("max_loss").map(|most| format!(", or loses a share above {most},")).unwrap_or_default(),
-                setting("hold")
+                length("hold")
             ),
         ),
         ("tickets", _) => (

@@ -14,7 +14,15 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     };
     let stat = |label, value, note| Stat { label, value, note };
     let restoral = network.mttsr_s.map(|mean| format!("MTTSR {}", duration(mean)));
-    let worst = network.worst_vc_id.as_deref().map(|id| words::clipped(id, 40));
+    let worst = match report.worst_vcs.first() {
+        Some(vc) if vc.coverage < 1.0 => Some(format!(
+            "{}, coverage {}",
+            words::clipped(&vc.vc_id, 40),
+            share(Some(vc.coverage), COARSE)
+        )),
+        Some(vc) => Some(words::clipped(&vc.vc_id, 40)),
+        None => network.availability.map(|_| "no VC had an outage".to_owned()),
+    };
     vec![
         stat("Availability", Cell::availability(network.availability), bounds),
         stat("Coverage", Cell::coverage(network.coverage), "of scheduled time".to_owned()),
@@ -43,8 +51,20 @@ fn finding(report: &Report) -> String {
             counted(network.vcs, "virtual connection")
         ),
     };
+    let lowest: Vec<_> = report
+        .percentiles
+        .iter()
+        .take(2)
+        .filter(|rank| rank.availability < 1.0)
+        .map(super::circuits::rank)
+        .collect();
+    let lowest = if lowest.is_empty() {
+        String::new()
+    } else {
+        format!(" Of the VCs, {}.", words::listed(&lowest))
+    };
     format!(
-        "Availability was {}, as the mean over {over} (VCs) that X.147 Annex E defines. Records cover {} of the scheduled time.{unknown} Percentages are cut, never rounded up.",
+        "Availability was {}, as the mean over {over} (VCs) that X.147 Annex E defines.{lowest} Records cover {} of the scheduled time.{unknown} Percentages are cut, never rounded up.",
         share(network.availability, FINE),
         share(network.coverage, COARSE),
     )

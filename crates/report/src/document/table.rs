@@ -24,6 +24,8 @@ pub struct Column {
     pub numeric: bool,
     /// Holds names, which may be long: it takes the spare width, and wraps.
     pub wraps: bool,
+    /// The characters of its longest cell or its title, once the table is abridged.
+    pub width: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -137,7 +139,17 @@ impl Table {
 
     pub fn abridged(&self, most: usize) -> Option<Self> {
         let clip = |cell: &Cell| Cell { text: words::clipped(&cell.text, 120), ..cell.clone() };
-        let rows = self.rows.iter().take(most).map(|row| row.iter().map(clip).collect());
+        let rows: Vec<Vec<Cell>> =
+            self.rows.iter().take(most).map(|row| row.iter().map(clip).collect()).collect();
+        let measured = |(index, column): (usize, &Column)| {
+            let texts =
+                rows.iter().filter_map(|row| Some(&row.get(index)?.text)).chain([&column.title]);
+            Column {
+                width: texts.map(|text| text.chars().count()).max().unwrap_or(0),
+                ..column.clone()
+            }
+        };
+        let columns = self.columns.iter().enumerate().map(measured).collect();
         let mut note = self.note.clone();
         if self.rows.len() > most {
             let (shown, all) = (words::grouped(most), words::grouped(self.rows.len()));
@@ -148,8 +160,8 @@ impl Table {
         (!self.workbook_only).then(|| Self {
             title: self.title.clone(),
             note,
-            columns: self.columns.clone(),
-            rows: rows.collect(),
+            columns,
+            rows,
             workbook_only: false,
         })
     }
@@ -162,7 +174,7 @@ pub struct Builder<'a, T> {
 
 impl<T> Builder<'_, T> {
     fn add(mut self, title: &str, numeric: bool, wraps: bool, cell: impl Fn(&T) -> Cell) -> Self {
-        self.table.columns.push(Column { title: title.to_owned(), numeric, wraps });
+        self.table.columns.push(Column { title: title.to_owned(), numeric, wraps, width: 0 });
         self.table.rows.iter_mut().zip(self.items).for_each(|(row, item)| row.push(cell(item)));
         self
     }

@@ -113,6 +113,8 @@ pub struct Input {
     pub deliveries: u64,
     pub rows: u64,
     pub rejects: u64,
+    /// Rows that a source's `where`, or its format, left out.
+    pub filtered: u64,
     /// Files left out whole, and not delivered in a usable form since. They may be of any period.
     pub refused: u64,
     /// Blocks outside the 10 seconds to 5 minutes of X.147 7.3.1, which were used all the same.
