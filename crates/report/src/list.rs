@@ -10,7 +10,7 @@ use x147_core::time::{Micros, timestamp};
 use crate::workbook::ListSheet;
 use crate::{Error, cannot};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Listing {
     Circuits,
     Outages,

@@ -5,7 +5,9 @@
 #let small = text.with(size: 8.5pt, fill: soft)
 
 #set document(title: doc.title + ", " + doc.subject, author: if doc.operator == none { () } else { doc.operator })
-#set text(font: ("Libertinus Serif", "DejaVu Sans Mono"), size: 10.5pt, fill: ink, lang: "en", number-width: "tabular")
+#set text(font: ("Libertinus Serif", "DejaVu Sans Mono"), size: 10.5pt, fill: ink, lang: "en", number-width: "tabular", top-edge: 0.65em)
+// A place to break a long name that leaves no character behind to spoil a search for it.
+#show "\u{200b}": box()
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: "a4",
@@ -38,7 +40,7 @@
     if c.verdict == none { c.text } else { text(fill: tones.at(c.verdict), weight: "semibold", c.text) })
   // With room to spare, every column shares it. Without, the figures take what they need and the names wrap.
   let roomy = t.columns.map(c => c.width * 4.9pt + 11pt).sum() < 470pt
-  let width(c) = if roomy { (c.width + 2.3) * 1fr } else if c.wraps { (calc.min(c.width, 36) + 6) * 1fr } else { auto }
+  let width(c) = if roomy { (c.width + 2.3) * 1fr } else if c.wraps { (calc.min(c.width, 26) + 6) * 1fr } else { auto }
   // A short table stays on one page, and any table keeps its note.
   block(breakable: t.rows.len() > 12, above: 6pt, below: 5pt, sticky: t.note != "" and t.rows.len() <= 12, table(
     columns: t.columns.map(width),

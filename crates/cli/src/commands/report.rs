@@ -10,6 +10,8 @@ use crate::context::{Context, Placement};
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};
 
+pub const AWAITS_RUN: &str = "the pipeline has changed in a way that only `x147 run` can apply, and these figures follow the old settings";
+
 /// Write a period's report as PDF, HTML, XLSX, CSV and JSON
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -72,9 +74,7 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
         }
     };
     if awaits_run {
-        output::warn(
-            "the pipeline has changed in a way that only `x147 run` can apply, and this report follows the old settings",
-        );
+        output::warn(AWAITS_RUN);
     }
     if !unprintable.is_empty() {
         let some: String = unprintable.iter().take(10).collect();

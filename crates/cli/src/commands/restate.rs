@@ -7,7 +7,7 @@ use x147_engine::{Restated, Restatement, VcFigures};
 use x147_report::figures::Instant;
 use x147_report::words;
 
-use super::report::{duration, with_coverage};
+use super::report::{AWAITS_RUN, duration, with_coverage};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{self, Format};
@@ -32,6 +32,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let engine = context.engine()?;
     let found = engine.restate(&arguments.period, arguments.customer.as_deref())?;
+    if found.awaits_run {
+ output::warn(AWAITS_RUN);
+ }
     let Restatement { period, filed, now, filed_snapshot, snapshot, vcs, .. } = &found;
     let filed_at = words::local(Instant(found.filed_at), &engine.pipeline().timezone);
     let mut lines = vec![

@@ -96,7 +96,7 @@ impl Exclusions {
         let tickets = if view.pipeline.excluded_causes().is_empty() {
             Tickets::default()
         } else {
-            Tickets::load(&view, period)?
+            Tickets::load(&view, period, |_, ticket| ticket.excluded)?
         };
         Ok(Self { view, period, everyones, own, recurring, tickets, taken: Taken::default() })
     }
@@ -153,8 +153,8 @@ impl Exclusions {
         }
 
         let mut causes: BTreeMap<&str, Vec<Interval>> = BTreeMap::new();
-        for (span, cause) in self.tickets.excluded.get(vc.name).into_iter().flatten() {
-            causes.entry(cause).or_default().push(*span);
+        for ticket in self.tickets.of(vc.name) {
+            causes.entry(&ticket.cause).or_default().push(ticket.span);
         }
         for (cause, spans) in causes {
             self.taken.add(

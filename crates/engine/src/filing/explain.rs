@@ -42,11 +42,11 @@ pub struct Record {
     pub start_us: Micros,
     pub end_us: Option<Micros>,
     pub table_name: String,
-    pub causes: String,
-    /// Its counts or state, and the threshold that they passed.
-    pub evidence: String,
     pub file: String,
     pub line: Option<u64>,
+    /// Its counts or state, and the threshold that they passed.
+    pub evidence: String,
+    pub causes: String,
 }
 
 #[derive(Default)]
@@ -142,6 +142,8 @@ impl Session {
         ];
         let hold =
             self.view.sources_of(Table::Probes).map(|(_, source)| source.hold()).max().unwrap_or(0);
+        let gaps = self.view.sources_of(Table::PortCounters).map(|(_, source)| source.counter_rules().max_gap);
+        let max_gap = gaps.max();
         let mut records = BTreeSet::new();
         let mut ask = |sql: &str, subject: &str, span: Interval| {
             if !span.is_empty() {
@@ -176,6 +178,9 @@ impl Session {
             (Marks::CONSECUTIVE, sql!("explain/consecutive")),
         ] {
             around(causes).try_for_each(|span| ask(sql, vc, span))?;
+        }
+        for span in around(Marks::FLR).filter(|_| max_gap.is_some()) {
+            found.ports.iter().try_for_each(|(port, term)| ask(sql!("explain/ports"), port, span.intersect(*term)))?;
         }
         if let Some(span) = around(Marks::STATUS).reduce(Interval::hull) {
             ask(sql!("explain/status"), vc, span)?;

@@ -48,7 +48,7 @@ pub fn gather(recipe: &Recipe, draft: &mut Draft) -> Result<(Report, Vec<manifes
         distribution: survey.distribution.clone(),
         worst_vcs: std::mem::take(&mut survey.worst),
         breakdowns: survey.breakdowns(),
-        longest_outages: std::mem::take(&mut survey.longest),
+        longest_outages: survey.longest_outages()?,
         causes: survey.causes(),
         slas: sla::judge(view, period)?,
         error_performance: if has_rule {
@@ -90,7 +90,7 @@ pub fn gather(recipe: &Recipe, draft: &mut Draft) -> Result<(Report, Vec<manifes
     }
 
     // The survey's memory is given back before the sorts take theirs.
-    let Survey { impacts, .. } = survey;
+    let impacts = { survey }.impacts;
     report.incidents = impacts.list(draft)?;
     let parameters = [("period", period.name().into())];
     lists::write(draft, Listing::Circuits, session.query(sql!("report/circuits"), &parameters)?)?;

@@ -122,12 +122,13 @@ pub(super) fn judge(view: &Arc<View>, period: &Period) -> Result<Vec<Sla>> {
         return Ok(Vec::new());
     }
     let period = period.interval();
+    let tickets = Tickets::load(view, period, |_, ticket| ticket.degradation < 1.0 && !ticket.excluded)?;
     let judge = Judge {
         view: Arc::clone(view),
         period,
         contracts,
         index,
-        tickets: Tickets::load(view, period)?,
+        tickets,
     };
     let contracts = visit::all(view, period, &Share::ALL, judge)?.contracts;
     Ok(contracts
@@ -166,6 +167,7 @@ impl Visitor for Judge {
             State::Unknown => assess.unknown == UnknownPolicy::Available,
             state => state == State::Available,
         };
+        let partial: Vec<_> = self.tickets.of(vc.name).iter().map(|ticket| (ticket.span, ticket.degradation)).collect();
         for (contract, spans) in held {
             for (window, got) in &mut self.contracts[contract].windows {
                 let timeline: Vec<_> = spans
@@ -176,16 +178,8 @@ impl Visitor for Judge {
                 if measure.tally.scheduled() == 0 {
                     continue;
                 }
-                let degraded = self.tickets.partial.get(vc.name).map_or(0, |tickets| {
-                    sla::degraded_time(
-                        tickets,
-                        &timeline
-                            .iter()
-                            .filter(degradable)
-                            .map(Segment::interval)
-                            .collect::<Vec<_>>(),
-                    )
-                });
+                let up = timeline.iter().filter(|_| !partial.is_empty()).filter(degradable);
+                let degraded = sla::degraded_time(&partial, &up.map(Segment::interval).collect::<Vec<_>>());
                 got.rollup.add(vc.name, &measure);
                 got.availability.add(measure.availability());
                 got.low.add(measure.low());
@@ -232,7 +226,9 @@ fn row(Contract { name, currency, terms, .. }: &Contract, window: &Window, got: 
         service_availability: got.service.on(terms.basis),
         worst_vc_id: network.worst_vc_id,
         most_outages: got.most_outages as u64,
+        outages_allowed: terms.outages.map(|limit| limit.max as u64),
         longest_outage_s: time::seconds(got.longest_outage),
+        longest_allowed_s: terms.longest_outage.map(|limit| time::seconds(limit.max)),
         budget_s: settlement.budget_s,
         budget_left_s: settlement.budget_left_s,
         met: availability.map(|_| settlement.breaches.is_empty()),
@@ -251,8 +247,8 @@ fn batch(rows: &[Sla], places: u32) -> Result<RecordBatch> {
     let number = |cell: fn(&Sla) -> Option<f64>| {
         Arc::new(Float64Array::from_iter(rows.iter().map(cell))) as ArrayRef
     };
-    let count = |cell: fn(&Sla) -> u64| {
-        Arc::new(Int64Array::from_iter_values(rows.iter().map(|row| cell(row) as i64))) as ArrayRef
+    let count = |cell: fn(&Sla) -> Option<u64>| {
+        Arc::new(Int64Array::from_iter(rows.iter().map(|row| Some(cell(row)? as i64)))) as ArrayRef
     };
     let instant =
         |cell: fn(&Sla) -> Micros| columns::times(rows.iter().map(cell).collect::<Vec<_>>());
@@ -261,7 +257,7 @@ fn batch(rows: &[Sla], places: u32) -> Result<RecordBatch> {
         ("cycle", text(|row| Some(row.cycle.clone()))),
         ("start", instant(|row| row.start.0)),
         ("end", instant(|row| row.end.0)),
-        ("vcs", count(|row| row.vcs)),
+        ("vcs", count(|row| Some(row.vcs))),
         ("basis", text(|row| Some(row.basis.clone()))),
         ("target", number(|row| Some(row.target))),
         ("availability", number(|row| row.availability)),
@@ -270,8 +266,10 @@ fn batch(rows: &[Sla], places: u32) -> Result<RecordBatch> {
         ("coverage", number(|row| row.coverage)),
         ("service_availability", number(|row| row.service_availability)),
         ("worst_vc_id", text(|row| row.worst_vc_id.clone())),
-        ("most_outages", count(|row| row.most_outages)),
+        ("most_outages", count(|row| Some(row.most_outages))),
+        ("outages_allowed", count(|row| row.outages_allowed)),
         ("longest_outage_s", number(|row| Some(row.longest_outage_s))),
+        ("longest_allowed_s", number(|row| row.longest_allowed_s)),
         ("budget_s", number(|row| row.budget_s)),
         ("budget_left_s", number(|row| row.budget_left_s)),
         ("met", Arc::new(BooleanArray::from_iter(rows.iter().map(|row| row.met)))),

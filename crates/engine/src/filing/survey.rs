@@ -1,6 +1,6 @@
 //! One pass over the VCs for all that a report says of them beyond the network's own row.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use x147_core::marks::Marks;
@@ -14,6 +14,7 @@ use x147_report::figures::{
 use super::exclusions::Exclusions;
 use super::incidents::Impacts;
 use super::rollup::{Measure, Rollup, seconds};
+use super::tickets::Tickets;
 use super::visit::{self, Labels, Visitor};
 use crate::history::Vc;
 use crate::view::View;
@@ -77,7 +78,7 @@ pub struct Survey {
     pub unobserved: u64,
     pub under_covered: u64,
     pub worst: Vec<Circuit>,
-    pub longest: Vec<figures::Outage>,
+    longest: Vec<figures::Outage>,
     /// Outages and unavailable time, by each set of causes that was met.
     causes: BTreeMap<Marks, (u64, i128)>,
     pub impacts: Impacts,
@@ -144,8 +145,23 @@ impl Survey {
                 end: Instant(outage.span.end),
                 unavailable_s: length,
                 causes: outage.causes.cause_names().map(String::from).collect(),
+ ticket_causes: Vec::new(),
             },
         );
+    }
+
+    /// The longest outages, with what their tickets say went wrong.
+    pub fn longest_outages(&mut self) -> Result<Vec<figures::Outage>> {
+        let mut longest = std::mem::take(&mut self.longest);
+        let tickets = Tickets::load(&self.view, self.period, |vc, ticket| {
+            !ticket.excluded && !ticket.cause.is_empty() && longest.iter().any(|outage| outage.vc_id == vc)
+        })?;
+        for outage in &mut longest {
+            let span = Interval::new(outage.start.0, outage.end.0);
+            let during = tickets.of(&outage.vc_id).iter().filter(|ticket| ticket.span.overlaps(span));
+            outage.ticket_causes.extend(BTreeSet::from_iter(during.map(|ticket| ticket.cause.clone())));
+        }
+        Ok(longest)
     }
 
     /// Those low percentiles that have at least one VC under them.

@@ -1,4 +1,4 @@
-//! The tickets that are in no timeline: partial faults, and those of an excluded cause.
+//! Tickets for what a timeline does not keep of them: partial faults, and causes.
 
 use arrow::array::{Array, Float64Array, StringArray};
 use x147_core::table::Table;
@@ -12,70 +12,54 @@ use crate::sql::relations::records;
 use crate::storage::records::Selection;
 use crate::view::View;
 
-#[derive(Default)]
-pub struct Tickets {
-    /// By VC, with the degradation.
-    pub partial: foldhash::HashMap<String, Vec<(Interval, f64)>>,
-    /// By VC, with the cause.
-    pub excluded: foldhash::HashMap<String, Vec<(Interval, String)>>,
+pub struct Ticket {
+    /// Cut to the period, and to the time that its source covers.
+    pub span: Interval,
+    pub degradation: f64,
+    /// Empty if none was given.
+    pub cause: String,
+    pub excluded: bool,
 }
 
+/// By VC.
+#[derive(Default)]
+pub struct Tickets(foldhash::HashMap<String, Vec<Ticket>>);
+
 impl Tickets {
-    /// Each is cut to the period, and to the time that its source covers.
-    pub fn load(view: &View, period: Interval) -> Result<Self> {
+    pub fn of(&self, vc: &str) -> &[Ticket] {
+        self.0.get(vc).map_or(&[], Vec::as_slice)
+    }
+
+    /// Those over the period that are `wanted`, given their VC.
+    pub fn load(view: &View, period: Interval, wanted: impl Fn(&str, &Ticket) -> bool) -> Result<Self> {
         let mut all = Self::default();
         for (id, source) in view.sources_of(Table::Tickets) {
             let mut files = view.catalog.records(Table::Tickets, Interval::ALWAYS)?;
             files.retain(|file| file.source == Some(id));
+            let selection = Selection::new(Table::Tickets, files, Interval::ALWAYS);
             let (mut found, mut recorded) = (Vec::new(), None::<Interval>);
-            records::each_standing(
-                view,
-                &Selection::new(Table::Tickets, files, Interval::ALWAYS),
-                &Share::ALL,
-                &mut |_, batch| {
-                    let (vcs, causes) = (
-                        required::<StringArray>(&batch, "vc_id")?,
-                        optional::<StringArray>(&batch, "cause"),
-                    );
-                    let (ends, degradations) = (
-                        optional::<Times>(&batch, "end"),
-                        optional::<Float64Array>(&batch, "degradation"),
-                    );
-                    for (row, start) in
-                        required::<Times>(&batch, "start")?.values().iter().enumerate()
-                    {
-                        let seen = Interval::new(*start, cell(ends, row).unwrap_or(*start) + 1);
-                        recorded = Some(recorded.map_or(seen, |all| all.hull(seen)));
-                        let span =
-                            Interval::new(*start, cell(ends, row).unwrap_or(Interval::ALWAYS.end));
-                        let cause = causes
-                            .filter(|causes| causes.is_valid(row))
-                            .map(|causes| causes.value(row));
-                        let excluded_as = view
-                            .pipeline
-                            .excluded_causes()
-                            .iter()
-                            .find(|excluded| Some(excluded.as_str()) == cause);
-                        let degradation = cell(degradations, row).unwrap_or(1.0);
-                        if span.overlaps(period) && (degradation < 1.0 || excluded_as.is_some()) {
-                            found.push((
-                                vcs.value(row).to_owned(),
-                                span,
-                                degradation,
-                                excluded_as.cloned(),
-                            ));
-                        }
+            records::each_standing(view, &selection, &Share::ALL, &mut |_, batch| {
+                let (vcs, causes) = (required::<StringArray>(&batch, "vc_id")?, optional::<StringArray>(&batch, "cause"));
+                let (ends, degradations) = (optional::<Times>(&batch, "end"), optional::<Float64Array>(&batch, "degradation"));
+                for (row, start) in required::<Times>(&batch, "start")?.values().iter().enumerate() {
+                    let seen = Interval::new(*start, cell(ends, row).unwrap_or(*start) + 1);
+                    recorded = Some(recorded.map_or(seen, |all| all.hull(seen)));
+                    let cause = causes.filter(|causes| causes.is_valid(row)).map(|causes| causes.value(row));
+                    let ticket = Ticket {
+                        span: Interval::new(*start, cell(ends, row).unwrap_or(period.end)).intersect(period),
+                        degradation: cell(degradations, row).unwrap_or(1.0),
+                        cause: cause.unwrap_or_default().to_owned(),
+                        excluded: view.pipeline.excluded_causes().iter().any(|name| Some(name.as_str()) == cause),
+                    };
+                    if !ticket.span.is_empty() && wanted(vcs.value(row), &ticket) {
+                        found.push((vcs.value(row).to_owned(), ticket));
                     }
-                    Ok(())
-                },
-            )?;
-            let covered = events::covered(view, source, recorded)?;
-            for (vc, span, degradation, excluded_as) in found {
-                let span = span.intersect(covered).intersect(period);
-                match excluded_as {
-                    Some(cause) => all.excluded.entry(vc).or_default().push((span, cause)),
-                    None => all.partial.entry(vc).or_default().push((span, degradation)),
                 }
+                Ok(())
+            })?;
+            let covered = events::covered(view, source, recorded)?;
+            for (vc, ticket) in found {
+                all.0.entry(vc).or_default().push(Ticket { span: ticket.span.intersect(covered), ..ticket });
             }
         }
         Ok(all)

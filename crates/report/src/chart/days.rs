@@ -66,7 +66,7 @@ pub fn daily_availability(days: &[Day], span: Interval, zone: &Zone) -> Chart {
     ];
     let legend = legend.into_iter().filter(|(shown, _)| *shown).map(|(_, key)| key).collect();
     let caption =
-        "Bars hang from 100%, and each gridline is ten times the outage of the one above.";
+        "Bars hang from 100%, on a scale of nines.";
     Chart { left, below: ticks(span, zone), legend, ..plot.chart("Daily availability", caption) }
 }
 

@@ -68,7 +68,7 @@ pub fn timelines(circuits: &[Circuit], span: Interval, zone: &Zone) -> Chart {
     }
     let widest = left.iter().map(|label| label.text.chars().count()).max().unwrap_or(0);
     let legend = KEYS.into_iter().zip(used).filter(|(_, used)| *used).map(|(key, _)| key).collect();
-    let caption = "A short outage is drawn wider than it was. Blank is outside scheduled time.";
+    let caption = "Blank is unscheduled. Short outages are widened to show.";
     let chart = plot.chart("Timeline of the worst VCs", caption);
     Chart { gutter: 12.0 + 5.0 * widest as f64, left, below, legend, ..chart }
 }

@@ -51,7 +51,7 @@ pub fn worst(source: &Source) -> Section {
 }
 
 pub fn breakdowns(Source { report, .. }: &Source) -> Section {
-    let tables = report.breakdowns.iter().filter_map(|breakdown| {
+    let tables = report.breakdowns.iter().filter(|_| report.network.vcs_measured > 0).filter_map(|breakdown| {
         let mut letters = breakdown.column.chars();
         let heading: String = letters.next()?.to_uppercase().chain(letters).collect();
         Table::of(format!("By {}", breakdown.column), &breakdown.groups)

@@ -20,9 +20,12 @@ pub fn outages(Source { report, zone }: &Source) -> Section {
         .words("Start", |outage| Cell::time(outage.start, zone))
         .words("End", |outage| Cell::time(outage.end, zone))
         .numbers("Unavailable", |outage| Cell::duration(Some(outage.unavailable_s)))
-        .names("Evidence", |outage| Cell::text(words::causes(&outage.causes)));
+        .names("Cause or evidence", |outage| match outage.ticket_causes.is_empty() {
+            true => Cell::text(words::causes(&outage.causes)),
+            false => Cell::text(outage.ticket_causes.join(", ")),
+        });
     let part = |seconds: f64| Some(seconds / report.time.unavailable_s);
-    let causes = Table::of("Causes", &report.causes)
+    let causes = Table::of("Outages by evidence", &report.causes)
         .names("Criterion or evidence", |cause| Cell::text(words::cause(&cause.cause)))
         .numbers("Outages", |cause| Cell::count(cause.outages))
         .numbers("Unavailable", |cause| Cell::duration(Some(cause.unavailable_s)))

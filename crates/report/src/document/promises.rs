@@ -2,7 +2,7 @@
 
 use super::{Block, Cell, Section, Source, Table};
 use crate::figures::{Objective, Portion, Sla, Verdict};
-use crate::words::{self, counted};
+use crate::words::grouped;
 
 fn name(portion: &Portion) -> Cell {
     Cell::text(portion.portion.as_deref().unwrap_or("(no portion)"))
@@ -13,7 +13,7 @@ fn verdict(objective: Option<Objective>) -> Cell {
 }
 
 pub fn portions(Source { report, .. }: &Source) -> Section {
-    let portions = &report.portions;
+    let portions = if report.network.vcs_measured > 0 { &report.portions[..] } else { &[] };
     let judged = portions.iter().any(|portion| portion.availability_objective.is_some());
     let availability = Table::of("Availability by portion", portions)
         .names("Portion", name)
@@ -39,7 +39,7 @@ pub fn portions(Source { report, .. }: &Source) -> Section {
         .if_any()
         .words("Result", |p| verdict(p.mtbso_objective))
         .if_any();
-    let routes = Table::of("End to end", &report.end_to_end)
+    let routes = Table::of("End to end", if portions.is_empty() { &[] } else { &report.end_to_end[..] })
         .names("Connection", |route| Cell::text(&route.name))
         .names("Portions", |route| Cell::text(route.portions.join(" × ")))
         .numbers("Availability", |route| Cell::availability(route.availability))
@@ -67,19 +67,19 @@ fn missed(sla: &Sla) -> Cell {
         Some(true) => Cell::judged("Met", Verdict::Pass),
         Some(false) => {
             let terms: Vec<_> = sla.breaches.iter().map(term).collect();
-            Cell::judged(format!("Missed {}", words::listed(&terms)), Verdict::Fail)
+            Cell::judged(format!("Missed: {}", terms.join(", ")), Verdict::Fail)
         }
     }
 }
 
 pub fn slas(Source { report, .. }: &Source) -> Section {
     let slas = &report.slas;
-    let failed = slas.iter().filter(|sla| sla.met == Some(false)).count() as u64;
-    let finding = format!(
-        "Each contract is judged in each of its billing cycles. Terms were missed in {} of {}.",
-        if failed == 0 { "none".to_owned() } else { words::grouped(failed) },
-        counted(slas.len() as u64, "such assessment"),
-    );
+    let outcomes = [(Some(true), "met"), (Some(false), "missed"), (None, "not observed")].map(|(met, word)| {
+        let count = slas.iter().filter(|sla| sla.met == met).count();
+        (count > 0).then(|| format!("{} {word}", grouped(count)))
+    });
+    let outcomes: Vec<_> = outcomes.into_iter().flatten().collect();
+    let finding = format!("Each contract is judged in each of its billing cycles: {}.", outcomes.join(", "));
     let service = Table::of("Service delivered", slas)
         .names("Contract", |sla| Cell::text(&sla.sla))
         .words("Cycle", cycle)
@@ -95,7 +95,11 @@ pub fn slas(Source { report, .. }: &Source) -> Section {
         .names("Contract", |sla| Cell::text(&sla.sla))
         .words("Cycle", cycle)
         .numbers("Outages", |sla| Cell::count(sla.most_outages))
+        .numbers("Limit", |sla| sla.outages_allowed.map_or_else(Cell::none, Cell::count))
+        .if_any()
         .numbers("Longest", |sla| Cell::duration(Some(sla.longest_outage_s)))
+        .numbers("Limit", |sla| Cell::duration(sla.longest_allowed_s))
+        .if_any()
         .names("Result", missed)
         .numbers("Credit", |sla| Cell::chosen(sla.credit_ratio))
         .if_any()

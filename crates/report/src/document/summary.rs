@@ -8,7 +8,7 @@ use crate::words::{self, COARSE, FINE, chosen, counted, duration, share};
 pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     let network = &report.network;
     let bounds = match (network.availability_low, network.availability_high) {
-        (Some(low), Some(high)) if low == high => "every second observed".to_owned(),
+        (Some(low), Some(high)) if low == high && network.coverage == Some(1.0) => "every second observed".to_owned(),
         (None, _) | (_, None) => "no scheduled time".to_owned(),
         (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
     };
@@ -55,7 +55,7 @@ fn finding(report: &Report) -> String {
         .percentiles
         .iter()
         .take(2)
-        .filter(|rank| rank.availability < 1.0)
+        .filter(|rank| rank.percent < 50.0 && rank.availability < 1.0)
         .map(super::circuits::rank)
         .collect();
     let lowest = if lowest.is_empty() {
@@ -98,7 +98,7 @@ pub fn summary(source: &Source) -> Section {
             blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));
         }
     }
-    if network.vcs + report.previous.network.vcs > 0 {
+    if network.vcs_measured + report.previous.network.vcs_measured > 0 {
         blocks.extend(comparison(source));
     }
     let days = Table::of("Days", &report.days)

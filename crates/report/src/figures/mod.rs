@@ -195,6 +195,8 @@ pub struct Outage {
     pub end: Instant,
     pub unavailable_s: f64,
     pub causes: Vec<String>,
+    /// The `cause` of each ticket that was open during it.
+    pub ticket_causes: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, JsonSchema)]

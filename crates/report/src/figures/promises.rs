@@ -76,7 +76,9 @@ pub struct Sla {
     pub worst_vc_id: Option<String>,
     /// The most outages of any one VC.
     pub most_outages: u64,
+    pub outages_allowed: Option<u64>,
     pub longest_outage_s: f64,
+    pub longest_allowed_s: Option<f64>,
     /// The outage seconds that the target allows a VC.
     pub budget_s: Option<f64>,
     /// Negative when overspent.

@@ -19,6 +19,9 @@ pub struct Pen {
     zone: Zone,
     pub title: Format,
     pub heading: Format,
+    /// Over numbers, and clear of the filter's button.
+    pub right_heading: Format,
+    name: Format,
     pub term: Format,
     pub prose: Format,
     pub warning: Format,
@@ -26,7 +29,6 @@ pub struct Pen {
     shares: Vec<Format>,
     numbers: Vec<Format>,
     duration: Format,
-    overdraft: Format,
     time: Format,
 }
 
@@ -40,21 +42,20 @@ impl Pen {
             (0..=MOST_PLACES).map(format).collect()
         };
         let prose = Format::new().set_text_wrap().set_align(FormatAlign::Top);
+        let heading = Format::new().set_bold().set_font_color("#ffffff").set_background_color("#16324f");
         Self {
             zone: zone.clone(),
             title: Format::new().set_bold().set_font_size(16).set_font_color("#16324f"),
-            heading: Format::new()
-                .set_bold()
-                .set_font_color("#ffffff")
-                .set_background_color("#16324f"),
+            right_heading: heading.clone().set_align(FormatAlign::Right).set_indent(2),
+            heading: heading.set_indent(1),
+            name: Format::new().set_indent(1),
             term: prose.clone().set_bold(),
             warning: prose.clone().set_bold().set_background_color("#fdf4e3"),
             prose,
             shares: with_places("0", "%"),
             numbers: with_places("#,##0", ""),
-            duration: Format::new().set_num_format("[h]:mm:ss"),
-            // Excel cannot show a negative time, so such a cell shows days.
-            overdraft: Format::new().set_num_format("[h]:mm:ss;-0.000\" d\""),
+            // In hours, since Excel cannot show a negative time, and a budget may be overspent.
+            duration: Format::new().set_num_format("#,##0.000\" h\""),
             time: Format::new().set_num_format("yyyy-mm-dd hh:mm:ss"),
         }
     }
@@ -68,7 +69,7 @@ impl Pen {
 
     /// Makes room for `longest` characters.
     pub fn fit(sheet: &mut Worksheet, column: u16, longest: usize) -> Result<(), XlsxError> {
-        sheet.set_column_width(column, (longest.min(60) + 2) as f64).map(drop)
+        sheet.set_column_width(column, (longest.min(60) + 3) as f64).map(drop)
     }
 
     /// Always as a string, whatever it starts with.
@@ -94,15 +95,14 @@ impl Pen {
         let (number, format) = match typed {
             Typed::Blank => return Ok(()),
             Typed::Text => {
-                return sheet.write_string(row, column, clipped(text, MOST_CHARACTERS)).map(drop);
+                return self.text(sheet, (row, column), text, &self.name);
             }
             Typed::Number(number, places) => (number, &self.numbers[places.min(MOST_PLACES)]),
             // Excel would round the true value up to 100%.
             Typed::Share(ratio, places) => {
                 (cut(ratio, places), &self.shares[places.min(MOST_PLACES)])
             }
-            Typed::Seconds(seconds) if seconds < 0.0 => (seconds / 86_400.0, &self.overdraft),
-            Typed::Seconds(seconds) => (seconds / 86_400.0, &self.duration),
+            Typed::Seconds(seconds) => (seconds / 3600.0, &self.duration),
             Typed::Time(instant) => {
                 let local = Zone::UTC.first_reaching(self.zone.local(instant.0));
                 // Excel counts days from 30 December 1899.

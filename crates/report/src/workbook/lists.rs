@@ -1,6 +1,6 @@
 //! A worksheet that is filled row by row, in constant memory.
 
-use rust_xlsxwriter::{Worksheet, XlsxError};
+use rust_xlsxwriter::{FormatAlign, Worksheet, XlsxError};
 
 use super::cells::Pen;
 use super::guarded;
@@ -11,7 +11,7 @@ use crate::{Error, Listing, Value};
 
 pub struct ListSheet {
     sheet: Worksheet,
-    listing: Listing,
+    pub listing: Listing,
     pen: Pen,
     /// The longest cell so far of each column.
     widths: Vec<usize>,
@@ -32,8 +32,9 @@ impl ListSheet {
         let mut list = Self { sheet, listing, pen, widths, rows: 0, most_rows };
         let name = list.name();
         list.pen.prepare(&mut list.sheet, name)?;
+        let heading = list.pen.heading.clone().set_indent(0).set_align(FormatAlign::Center);
         for (title, column) in columns.iter().zip(0..) {
-            list.pen.text(&mut list.sheet, (0, column), title, &list.pen.heading)?;
+            list.pen.text(&mut list.sheet, (0, column), title, &heading)?;
         }
         Ok(list)
     }

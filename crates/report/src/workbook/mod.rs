@@ -58,6 +58,7 @@ impl Book {
 
     pub fn keep(&mut self, list: ListSheet) {
         self.lists.push(list);
+        self.lists.sort_by_key(|list| list.listing);
     }
 
     pub fn save(mut self, document: &Document, date: Instant, path: &Path) -> Result<(), Error> {
@@ -134,7 +135,7 @@ impl Book {
         for (index, column) in table.columns.iter().enumerate() {
             let cells = || rows.iter().filter_map(|row| row.get(index));
             let longest = cells().map(|cell| match cell.typed {
-                Typed::Seconds(_) => 16,
+                Typed::Seconds(seconds) => grouped((seconds.abs() / 3600.0) as u64).len() + 7,
                 _ => cell.text.chars().count(),
             });
             // The filter's button takes three characters of the heading.
@@ -143,7 +144,8 @@ impl Book {
                 index as u16,
                 longest.fold(column.title.chars().count() + 3, usize::max),
             )?;
-            self.pen.text(&mut sheet, (0, index as u16), &column.title, &self.pen.heading)?;
+            let heading = if column.numeric { &self.pen.right_heading } else { &self.pen.heading };
+ self.pen.text(&mut sheet, (0, index as u16), &column.title, heading)?;
             for (cell, row) in cells().zip(1..) {
                 self.pen.write(&mut sheet, (row, index as u16), cell.typed, &cell.text)?;
             }
@@ -176,7 +178,7 @@ impl<'a> Front<'a> {
         }
         front.line("Period", &document.dates)?;
         for stat in &document.headline {
-            front.line(stat.label, format!("{}    {}", stat.value.text, stat.note).trim_end())?;
+            front.line(stat.label, format!("{} ({})", stat.value.text, stat.note).trim_end_matches(" ()"))?;
         }
         let precision = "Percentages in this workbook are cut to the decimals shown. The CSV files and report.json have every digit.";
         front.line("Precision", precision)?;
@@ -207,6 +209,9 @@ impl<'a> Front<'a> {
             text,
             if warning { &pen.warning } else { &pen.prose },
         )?;
+        // Not every program fits a row to its wrapped text.
+        let lines = text.chars().count().div_ceil(Self::TEXT_WIDTH - 8).max(term.chars().count().div_ceil(28));
+        self.sheet.set_row_height(self.row, 15.0 * lines.clamp(1, 27) as f64)?;
         self.row += 1;
         Ok(())
     }

@@ -33,6 +33,8 @@ pub struct Restatement {
     pub now: Network,
     /// The pipeline's keys that differ from the filing's, among those that can change a VC's figures.
     pub changed_settings: Vec<String>,
+    /// The pipeline has also changed in a way that only a run can apply.
+    pub awaits_run: bool,
     /// The largest change of availability first.
     pub vcs: Vec<Restated>,
 }
@@ -221,6 +223,7 @@ impl Engine {
             filed: rows::network(&then.session, &then.period)?,
             now: rows::network(&now, &period)?,
             changed_settings,
+            awaits_run: now.awaits_run(),
             vcs,
         })
     }
