@@ -140,7 +140,9 @@ fn restate_blames_only_the_deliveries_that_changed_each_vc() {
 
 #[test]
 fn explain_shows_both_ends_of_a_port_pair() {
-    let project = Project::new("sources: [{table: inventory, path: inventory.csv}, {table: port_counters, path: ports.csv}]");
+    let project = Project::new(
+        "sources: [{table: inventory, path: inventory.csv}, {table: port_counters, path: ports.csv}]",
+    );
     project.write("inventory.csv", "vc_id,a_port,z_port\nlink,r1:0,r2:0\n");
     let polls = "r1:0,1783000000,0,0\nr2:0,1783000000,0,0\nr1:0,1783000300,9000,9000\nr2:0,1783000300,9000,10\n";
     project.write("ports.csv", format!("port,time,sent,received\n{polls}"));

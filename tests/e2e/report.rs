@@ -221,18 +221,34 @@ fn field_tests_and_consecutive_rules_are_reported_and_declared() {
     project.write("tests.csv", "vc_id,start,offered_c,delivered_c\ne1,2026-07-01 00:00:00,100,100\ne1,2026-07-01 08:00:00,100,0\n");
     // Three severely errored seconds are an outage. Of the seven others, one is errored and one severely so.
     let seconds = [0, 1, 0, 64, 64, 64, 0, 0, 0, 64].iter().enumerate();
-    let lines: String = seconds.map(|(second, errors)| format!("e1,2026-07-01 12:00:0{second},{errors}\n")).collect();
+    let lines: String = seconds
+        .map(|(second, errors)| format!("e1,2026-07-01 12:00:0{second},{errors}\n"))
+        .collect();
     project.write("e1.csv", format!("vc_id,start,bit_errors\n{lines}"));
     project.x147(&["run"]);
     project.ok(&["report", "--period", "2026-07", "--out", "out"]);
     let report = figures(&project, "out");
-    let tested = fields(&report["sampling"]["availability"], &["/vc_id", "/samples", "/availability", "/unmet/0"]);
+    let tested = fields(
+        &report["sampling"]["availability"],
+        &["/vc_id", "/samples", "/availability", "/unmet/0"],
+    );
     assert_eq!(tested, json!([["e1", 2, 0.5, "samples"]]));
-    let errors = fields(&report["error_performance"], &["/rule", "/available_s", "/errored_s", "/severely_errored_s"]);
+    let errors = fields(
+        &report["error_performance"],
+        &["/rule", "/available_s", "/errored_s", "/severely_errored_s"],
+    );
     assert_eq!(errors, json!([["g821", 7.0, 2.0, 1.0]]));
     let page = project.read("out/report.html");
-    assert!(page.contains("After ITU-T G.821: 3 bad intervals") && !page.contains("Annexes A and D"));
-    assert_eq!(project.ok(&["explain", "e1", "--period", "2026-07"]).matches("64 of 64000 bits in error").count(), 3);
+    assert!(
+        page.contains("After ITU-T G.821: 3 bad intervals") && !page.contains("Annexes A and D")
+    );
+    assert_eq!(
+        project
+            .ok(&["explain", "e1", "--period", "2026-07"])
+            .matches("64 of 64000 bits in error")
+            .count(),
+        3
+    );
 }
 
 #[test]

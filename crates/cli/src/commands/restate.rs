@@ -33,8 +33,8 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let engine = context.engine()?;
     let found = engine.restate(&arguments.period, arguments.customer.as_deref())?;
     if found.awaits_run {
- output::warn(AWAITS_RUN);
- }
+        output::warn(AWAITS_RUN);
+    }
     let Restatement { period, filed, now, filed_snapshot, snapshot, vcs, .. } = &found;
     let filed_at = words::local(Instant(found.filed_at), &engine.pipeline().timezone);
     let mut lines = vec![

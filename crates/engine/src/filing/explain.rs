@@ -142,7 +142,10 @@ impl Session {
         ];
         let hold =
             self.view.sources_of(Table::Probes).map(|(_, source)| source.hold()).max().unwrap_or(0);
-        let gaps = self.view.sources_of(Table::PortCounters).map(|(_, source)| source.counter_rules().max_gap);
+        let gaps = self
+            .view
+            .sources_of(Table::PortCounters)
+            .map(|(_, source)| source.counter_rules().max_gap);
         let max_gap = gaps.max();
         let mut records = BTreeSet::new();
         let mut ask = |sql: &str, subject: &str, span: Interval| {
@@ -151,6 +154,7 @@ impl Session {
                     ("vc", subject.into()),
                     ("period", Argument::Text(span.to_string())),
                     ("hold", Argument::Integer(hold)),
+                    ("max_gap", Argument::Integer(max_gap.unwrap_or(0))),
                 ];
                 parameters.extend([
                     ("start", Argument::Integer(span.start)),
@@ -180,7 +184,9 @@ impl Session {
             around(causes).try_for_each(|span| ask(sql, vc, span))?;
         }
         for span in around(Marks::FLR).filter(|_| max_gap.is_some()) {
-            found.ports.iter().try_for_each(|(port, term)| ask(sql!("explain/ports"), port, span.intersect(*term)))?;
+            found.ports.iter().try_for_each(|(port, term)| {
+                ask(sql!("explain/ports"), port, span.intersect(*term))
+            })?;
         }
         if let Some(span) = around(Marks::STATUS).reduce(Interval::hull) {
             ask(sql!("explain/status"), vc, span)?;

@@ -122,14 +122,9 @@ pub(super) fn judge(view: &Arc<View>, period: &Period) -> Result<Vec<Sla>> {
         return Ok(Vec::new());
     }
     let period = period.interval();
-    let tickets = Tickets::load(view, period, |_, ticket| ticket.degradation < 1.0 && !ticket.excluded)?;
-    let judge = Judge {
-        view: Arc::clone(view),
-        period,
-        contracts,
-        index,
-        tickets,
-    };
+    let tickets =
+        Tickets::load(view, period, |_, ticket| ticket.degradation < 1.0 && !ticket.excluded)?;
+    let judge = Judge { view: Arc::clone(view), period, contracts, index, tickets };
     let contracts = visit::all(view, period, &Share::ALL, judge)?.contracts;
     Ok(contracts
         .iter()
@@ -167,7 +162,12 @@ impl Visitor for Judge {
             State::Unknown => assess.unknown == UnknownPolicy::Available,
             state => state == State::Available,
         };
-        let partial: Vec<_> = self.tickets.of(vc.name).iter().map(|ticket| (ticket.span, ticket.degradation)).collect();
+        let partial: Vec<_> = self
+            .tickets
+            .of(vc.name)
+            .iter()
+            .map(|ticket| (ticket.span, ticket.degradation))
+            .collect();
         for (contract, spans) in held {
             for (window, got) in &mut self.contracts[contract].windows {
                 let timeline: Vec<_> = spans
@@ -179,7 +179,8 @@ impl Visitor for Judge {
                     continue;
                 }
                 let up = timeline.iter().filter(|_| !partial.is_empty()).filter(degradable);
-                let degraded = sla::degraded_time(&partial, &up.map(Segment::interval).collect::<Vec<_>>());
+                let degraded =
+                    sla::degraded_time(&partial, &up.map(Segment::interval).collect::<Vec<_>>());
                 got.rollup.add(vc.name, &measure);
                 got.availability.add(measure.availability());
                 got.low.add(measure.low());

@@ -145,7 +145,7 @@ impl Survey {
                 end: Instant(outage.span.end),
                 unavailable_s: length,
                 causes: outage.causes.cause_names().map(String::from).collect(),
- ticket_causes: Vec::new(),
+                ticket_causes: Vec::new(),
             },
         );
     }
@@ -154,12 +154,17 @@ impl Survey {
     pub fn longest_outages(&mut self) -> Result<Vec<figures::Outage>> {
         let mut longest = std::mem::take(&mut self.longest);
         let tickets = Tickets::load(&self.view, self.period, |vc, ticket| {
-            !ticket.excluded && !ticket.cause.is_empty() && longest.iter().any(|outage| outage.vc_id == vc)
+            !ticket.excluded
+                && !ticket.cause.is_empty()
+                && longest.iter().any(|outage| outage.vc_id == vc)
         })?;
         for outage in &mut longest {
             let span = Interval::new(outage.start.0, outage.end.0);
-            let during = tickets.of(&outage.vc_id).iter().filter(|ticket| ticket.span.overlaps(span));
-            outage.ticket_causes.extend(BTreeSet::from_iter(during.map(|ticket| ticket.cause.clone())));
+            let during =
+                tickets.of(&outage.vc_id).iter().filter(|ticket| ticket.span.overlaps(span));
+            outage
+                .ticket_causes
+                .extend(BTreeSet::from_iter(during.map(|ticket| ticket.cause.clone())));
         }
         Ok(longest)
     }

@@ -51,13 +51,15 @@ pub fn worst(source: &Source) -> Section {
 }
 
 pub fn breakdowns(Source { report, .. }: &Source) -> Section {
-    let tables = report.breakdowns.iter().filter(|_| report.network.vcs_measured > 0).filter_map(|breakdown| {
-        let mut letters = breakdown.column.chars();
-        let heading: String = letters.next()?.to_uppercase().chain(letters).collect();
-        Table::of(format!("By {}", breakdown.column), &breakdown.groups)
-            .names(&heading, |group| Cell::text(group.value.as_deref().unwrap_or("(empty)")))
-            .network(|group| &group.network)
-            .block()
-    });
+    let tables = report.breakdowns.iter().filter(|_| report.network.vcs_measured > 0).filter_map(
+        |breakdown| {
+            let mut letters = breakdown.column.chars();
+            let heading: String = letters.next()?.to_uppercase().chain(letters).collect();
+            Table::of(format!("By {}", breakdown.column), &breakdown.groups)
+                .names(&heading, |group| Cell::text(group.value.as_deref().unwrap_or("(empty)")))
+                .network(|group| &group.network)
+                .block()
+        },
+    );
     Section { title: "Breakdowns", blocks: tables.collect() }
 }

@@ -74,12 +74,15 @@ fn missed(sla: &Sla) -> Cell {
 
 pub fn slas(Source { report, .. }: &Source) -> Section {
     let slas = &report.slas;
-    let outcomes = [(Some(true), "met"), (Some(false), "missed"), (None, "not observed")].map(|(met, word)| {
-        let count = slas.iter().filter(|sla| sla.met == met).count();
-        (count > 0).then(|| format!("{} {word}", grouped(count)))
-    });
+    let outcomes = [(Some(true), "met"), (Some(false), "missed"), (None, "not observed")].map(
+        |(met, word)| {
+            let count = slas.iter().filter(|sla| sla.met == met).count();
+            (count > 0).then(|| format!("{} {word}", grouped(count)))
+        },
+    );
     let outcomes: Vec<_> = outcomes.into_iter().flatten().collect();
-    let finding = format!("Each contract is judged in each of its billing cycles: {}.", outcomes.join(", "));
+    let finding =
+        format!("Each contract is judged in each of its billing cycles: {}.", outcomes.join(", "));
     let service = Table::of("Service delivered", slas)
         .names("Contract", |sla| Cell::text(&sla.sla))
         .words("Cycle", cycle)

@@ -8,7 +8,9 @@ use crate::words::{self, COARSE, FINE, chosen, counted, duration, share};
 pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     let network = &report.network;
     let bounds = match (network.availability_low, network.availability_high) {
-        (Some(low), Some(high)) if low == high && network.coverage == Some(1.0) => "every second observed".to_owned(),
+        (Some(low), Some(high)) if low == high && network.coverage == Some(1.0) => {
+            "every second observed".to_owned()
+        }
         (None, _) | (_, None) => "no scheduled time".to_owned(),
         (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
     };

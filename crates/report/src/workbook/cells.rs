@@ -42,7 +42,8 @@ impl Pen {
             (0..=MOST_PLACES).map(format).collect()
         };
         let prose = Format::new().set_text_wrap().set_align(FormatAlign::Top);
-        let heading = Format::new().set_bold().set_font_color("#ffffff").set_background_color("#16324f");
+        let heading =
+            Format::new().set_bold().set_font_color("#ffffff").set_background_color("#16324f");
         Self {
             zone: zone.clone(),
             title: Format::new().set_bold().set_font_size(16).set_font_color("#16324f"),

@@ -145,7 +145,7 @@ impl Book {
                 longest.fold(column.title.chars().count() + 3, usize::max),
             )?;
             let heading = if column.numeric { &self.pen.right_heading } else { &self.pen.heading };
- self.pen.text(&mut sheet, (0, index as u16), &column.title, heading)?;
+            self.pen.text(&mut sheet, (0, index as u16), &column.title, heading)?;
             for (cell, row) in cells().zip(1..) {
                 self.pen.write(&mut sheet, (row, index as u16), cell.typed, &cell.text)?;
             }
@@ -178,7 +178,10 @@ impl<'a> Front<'a> {
         }
         front.line("Period", &document.dates)?;
         for stat in &document.headline {
-            front.line(stat.label, format!("{} ({})", stat.value.text, stat.note).trim_end_matches(" ()"))?;
+            front.line(
+                stat.label,
+                format!("{} ({})", stat.value.text, stat.note).trim_end_matches(" ()"),
+            )?;
         }
         let precision = "Percentages in this workbook are cut to the decimals shown. The CSV files and report.json have every digit.";
         front.line("Precision", precision)?;
@@ -210,7 +213,11 @@ impl<'a> Front<'a> {
             if warning { &pen.warning } else { &pen.prose },
         )?;
         // Not every program fits a row to its wrapped text.
-        let lines = text.chars().count().div_ceil(Self::TEXT_WIDTH - 8).max(term.chars().count().div_ceil(28));
+        let lines = text
+            .chars()
+            .count()
+            .div_ceil(Self::TEXT_WIDTH - 8)
+            .max(term.chars().count().div_ceil(28));
         self.sheet.set_row_height(self.row, 15.0 * lines.clamp(1, 27) as f64)?;
         self.row += 1;
         Ok(())
