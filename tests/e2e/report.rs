@@ -1,6 +1,7 @@
 //! `x147 report`: its figures against a hand calculation, customers' statements, and forms.
 
 use serde_json::{Value, json};
+use x147_pipeline::Pipeline;
 
 use crate::project::{Project, repository};
 
@@ -249,6 +250,19 @@ fn field_tests_and_consecutive_rules_are_reported_and_declared() {
             .count(),
         3
     );
+}
+
+#[test]
+fn the_manual_s_examples_are_valid_pipelines() {
+    for page in ["docs/reports.md", "docs/sla.md"] {
+        let text = std::fs::read_to_string(repository(page)).unwrap();
+        let examples: Vec<_> = text.split("```yaml\n").skip(1).collect();
+        assert!(!examples.is_empty());
+        for example in examples {
+            let parsed = Pipeline::parse(example.split_once("```").unwrap().0, page.as_ref());
+            parsed.unwrap_or_else(|error| panic!("{error}"));
+        }
+    }
 }
 
 #[test]

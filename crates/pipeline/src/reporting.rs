@@ -21,7 +21,7 @@ pub struct Reporting {
     /// Connections by name, each a list of the portions that it crosses. By default, one that crosses each portion once.
     #[schemars(with = "BTreeMap<String, Vec<As<String>>>")]
     pub end_to_end: BTreeMap<String, Vec<String>>,
-    /// The inventory columns to group VCs by. By default `customer`, and up to five labels that have 2 to 20 values.
+    /// The inventory columns to group VCs by. By default `customer`, and up to five labels that have 2 to 20 values, not all numbers.
     #[schemars(with = "Option<Vec<As<String>>>")]
     pub breakdowns: Option<Vec<String>>,
     pub incidents: Incidents,

@@ -44,6 +44,14 @@ impl Grouping {
         self.optional && self.groups.len() > FEW_VALUES
     }
 
+    /// A label of numbers, such as a length, is a measurement and no kind of VC.
+    fn is_telling(&self) -> bool {
+        let is_word = |value: &String| !value.is_empty() && value.parse::<f64>().is_err();
+        self.groups.len() > 1
+            && !self.is_too_fine()
+            && (!self.optional || self.groups.keys().any(is_word))
+    }
+
     fn add(&mut self, vc: &Vc, labels: &Labels, measure: &Measure) {
         if self.is_too_fine() {
             return;
@@ -186,8 +194,7 @@ impl Survey {
 
     pub fn breakdowns(&self) -> Vec<Breakdown> {
         let asked = self.view.pipeline.report.breakdowns.is_some();
-        let tells =
-            |grouping: &&Grouping| asked || (grouping.groups.len() > 1 && !grouping.is_too_fine());
+        let tells = |grouping: &&Grouping| asked || grouping.is_telling();
         let (labels, chosen): (Vec<_>, Vec<_>) =
             self.groupings.iter().filter(tells).partition(|grouping| grouping.optional);
         chosen

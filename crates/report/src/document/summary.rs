@@ -14,6 +14,7 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
         (None, _) | (_, None) => "no scheduled time".to_owned(),
         (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
     };
+    let observed = network.coverage.is_some_and(|coverage| coverage > 0.0);
     let stat = |label, value, note| Stat { label, value, note };
     let restoral = network.mttsr_s.map(|mean| format!("MTTSR {}", duration(mean)));
     let worst = match report.worst_vcs.first() {
@@ -29,7 +30,11 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
         stat("Availability", Cell::availability(network.availability), bounds),
         stat("Coverage", Cell::coverage(network.coverage), "of scheduled time".to_owned()),
         stat("Worst VC", Cell::availability(network.worst_availability), worst.unwrap_or_default()),
-        stat("Outages", Cell::count(network.outages), restoral.unwrap_or_default()),
+        stat(
+            "Outages",
+            if observed { Cell::count(network.outages) } else { Cell::none() },
+            restoral.unwrap_or_default(),
+        ),
     ]
 }
 
