@@ -206,7 +206,8 @@ impl Network {
                 return self.estimate(Method::Monitored(needed as usize), vcs, run, draws);
             }
         }
-        sample.estimate()
+        // As in SQL, where an aggregate cannot know the size of the network.
+        sample.estimate((!matches!(method, Method::ByTrunk(_))).then_some(vcs.len()))
     }
 }
 

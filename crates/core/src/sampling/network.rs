@@ -124,7 +124,8 @@ impl NetworkSample {
         self.vcs.push(vc);
     }
 
-    pub fn estimate(&self) -> Option<NetworkEstimate> {
+    /// `population` is the number of VCs that the sample was drawn from, if that is known.
+    pub fn estimate(&self, population: Option<usize>) -> Option<NetworkEstimate> {
         let total: f64 = self.vcs.iter().map(|vc| vc.observed).sum();
         let heaviest = self.vcs.iter().map(|vc| vc.observed).reduce(f64::max)? / total;
         let lost = (self.vcs.iter().map(|vc| vc.lost).sum::<f64>() / total).min(1.0);
@@ -141,7 +142,10 @@ impl NetworkSample {
         // The failure that may have been missed: the largest seen; one between two rounds of
         // tests, if VCs are tested at the same times; or, with few seen, a VC that never worked.
         let between_tests = self.hours.values().fold(0.0, |most, hour| hour.max(most)) / total;
-        let dead_vc = if unmet.is_empty() { 0.0 } else { heaviest };
+        // A sample of a share s misses k dead VCs with the chance (1 - s)^k, and a full one misses none.
+        let sampled = population.map(|all| (self.vcs.len() as f64 / all as f64).min(1.0));
+        let hidden = sampled.map_or(1.0, |share| share / -(-share).ln_1p());
+        let dead_vc = if unmet.is_empty() { 0.0 } else { heaviest * hidden };
         let missed = by_vc.largest.max(by_group.largest).max(between_tests).max(dead_vc);
 
         let clusters =
@@ -216,7 +220,7 @@ mod tests {
     fn estimate(vcs: impl IntoIterator<Item = (f64, f64, i64)>) -> NetworkEstimate {
         let mut sample = NetworkSample::default();
         vcs.into_iter().for_each(|(weight, value, group)| sample.add_vc(weight, value, group));
-        sample.estimate().unwrap()
+        sample.estimate(None).unwrap()
     }
 
     fn near(a: f64, b: f64) -> bool {
@@ -245,7 +249,17 @@ mod tests {
         assert!(near(clean.bounds.low, 1.0 - 40f64.ln() / 1000.0) && clean.bounds.high == 1.0);
         assert_eq!(clean.unmet.to_string(), "failures");
         assert_eq!(estimate([(1.0, 0.9, 0)]).bounds, Bounds { low: 0.0, high: 1.0 });
-        assert_eq!(NetworkSample::default().estimate(), None);
+        assert_eq!(NetworkSample::default().estimate(None), None);
+    }
+
+    #[test]
+    fn fewer_dead_vcs_can_hide_from_a_larger_share() {
+        let mut sample = NetworkSample::default();
+        (0..100).for_each(|vc| sample.add_vc(1.0, 1.0, vc));
+        let low = |population| sample.estimate(Some(population)).unwrap().bounds.low;
+        // Half of the VCs miss log2(40) dead ones one time in forty.
+        assert!(near(low(200), 1.0 - 40f64.log2() / 200.0));
+        assert_eq!(low(100), 1.0);
     }
 
     #[test]
@@ -262,7 +276,7 @@ mod tests {
         {
             let mut sample = NetworkSample::default();
             sample.add_timeline(1.0, &timeline, unknown);
-            assert!(near(sample.estimate().unwrap().availability, expected));
+            assert!(near(sample.estimate(None).unwrap().availability, expected));
         }
     }
 

@@ -186,7 +186,7 @@ impl Summary for Network {
                     );
                 }
             }
-            sample.estimate()
+            sample.estimate(None)
         };
         estimates::network(&groups.iter().map(estimate).collect::<Vec<_>>())
     }

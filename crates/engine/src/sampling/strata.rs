@@ -45,13 +45,14 @@ impl<'a> Strata<'a> {
 
     /// The one row of the network functions. Unless `listed`, the number of VCs is not known.
     pub fn estimate(&self, sample: &NetworkSample, listed: bool) -> Result<RecordBatch> {
-        let mut estimate = sample.estimate();
+        let population = listed.then(|| self.0.values().map(|(vcs, _)| vcs).sum());
+        let mut estimate = sample.estimate(population);
         if let Some(estimate) = &mut estimate {
             let all_seen = self.0.values().all(|(_, observed)| *observed > 0);
             estimate.unmet.require(Condition::Strata, all_seen);
         }
-        let population = listed.then(|| self.0.values().map(|(vcs, _)| *vcs as i64).sum());
-        let population: ArrayRef = Arc::new(Int64Array::from(vec![population]));
+        let population: ArrayRef =
+            Arc::new(Int64Array::from(vec![population.map(|vcs| vcs as i64)]));
         columns::batch([vec![("population", population)], estimates::network(&[estimate])].concat())
     }
 }
