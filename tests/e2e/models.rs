@@ -1,5 +1,10 @@
 //! `x147 model`, on the examples in `pipelines/models`.
 
+use std::fmt::Write;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::Binomial;
 use serde_json::{Value, json};
 
 use crate::project::{Project, repository};
@@ -167,6 +172,13 @@ fn the_lake_feeds_services_and_risks() {
         assert!(stderr.contains("line 3") && stderr.contains(complaint), "{stderr}");
     }
 
+    for (status, only, complaint) in
+        [(1, "domian=own", "no column domian"), (2, "domain=own --only Domain=partner", "twice")]
+    {
+        let command = format!("risk --period 2026 --term 1 --guarantee 1 --only {only}");
+        assert!(project.expect(status, &words(&command)).stderr.contains(complaint));
+    }
+
     // To promise 100% is to bet on no failure, and gate-cape had four in 8722 hours of uptime.
     let risks =
         model(&project, "risk --period 2026 --term 8722 --guarantee 1 --only domain=partner");
@@ -229,4 +241,30 @@ fn the_study_beats_interval_availability_where_failures_are_rare() {
             ["error_reduction", "coverage_90"].map(|key| study[kind][key].as_f64());
         assert!(reduction > Some(0.0) && coverage > Some(0.7), "{study:#}");
     }
+}
+
+#[test]
+fn bit_errors_through_the_pipeline_match_the_g821_model() {
+    // Four seconds in a row, not ten, so that a few hours hold hundreds of outages.
+    let project = Project::new(
+        "sources:
+  - {table: accounting, path: bits.csv, rule: g821, n: 4, defaults: {vc_id: a, duration_s: 1, bits: 64000}}",
+    );
+    let (mut rng, errors) = (ChaCha8Rng::seed_from_u64(1), Binomial::new(64_000, 9.8e-4).unwrap());
+    let mut csv = String::from("start,bit_errors\n");
+    for second in 0..40_000 {
+        writeln!(csv, "{},{}", 1_782_864_000 + second, rng.sample(errors)).unwrap();
+    }
+    project.write("bits.csv", csv);
+    project.run();
+    let query = "SELECT mtbso_s, mttsr_s, availability, outages FROM vc_availability('2026-07')";
+    let seen: Vec<f64> =
+        project.rows(query)[0].split(',').map(|cell| cell.parse().unwrap()).collect();
+    assert!(seen[3] > 400.0, "{seen:?}");
+
+    // Neither time varies more than an exponential one, so the mean of n is good to 1 / sqrt(n).
+    let (predicted, error) = (model(&project, "g821 --ber 9.8e-4 --n 4"), 3.0 / seen[3].sqrt());
+    assert_close(&predicted["mean_available_s"], seen[0], error);
+    assert_close(&predicted["mean_unavailable_s"], seen[1], error);
+    assert_close(&predicted["availability"], seen[2], error * 2f64.sqrt() * (1.0 - seen[2]));
 }

@@ -75,6 +75,11 @@ impl Session {
         Ok(Observed { observations, without_length })
     }
 
+    /// An inventory column, given in any case, as [`crate::SessionOptions::only`] must name it.
+    pub fn selector(&self, column: &str) -> Result<String> {
+        Ok(records::stored_name(&self.inventory_column(column)?).to_owned())
+    }
+
     /// The name that SQL shows for an inventory column, given in any case.
     fn inventory_column(&self, name: &str) -> Result<String> {
         let columns = records::shown_columns(&self.view, Table::Inventory)?;

@@ -351,6 +351,20 @@ impl Observations {
                  {effective_sample_size:.0}, {divergences} divergences): use more draws"
             ));
         }
+        if let Some(unseen) = self.connections.iter().find(|each| each.observed() == 0) {
+            warnings.push(format!(
+                "a connection that was never observed in the period, such as {:?}, \
+                 gets the prior alone",
+                unseen.id
+            ));
+        }
+        let all = self.internal.iter().chain(&self.connections);
+        if all.map(|each| self.own_evidence(each).repairs).sum::<Exposure>().events == 0.0 {
+            warnings.push(
+                "no repair was observed, so the MTTR is the paper's guess: take a longer period"
+                    .into(),
+            );
+        }
         let (mut seen, mut expected) = (0.0, 0.0);
         for connection in &self.connections {
             let whole = self.whole(connection, links_in(connection.length_km, link_km));

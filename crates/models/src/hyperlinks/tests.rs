@@ -77,7 +77,8 @@ fn internal_links_set_the_prior_of_a_connection_that_never_failed() {
         observed(links, vec![circuit("new", 100.0, [], 0)]).estimate(SETTINGS).unwrap()
     };
     let (sound, frail) = (estimate(0), estimate(6));
-    assert!(sound.diagnostics.is_none() && sound.warnings.is_empty());
+    assert!(sound.diagnostics.is_none() && frail.warnings.is_empty());
+    assert!(sound.warnings[0].contains("no repair was observed"));
     // Ten of the 120 repairs are borrowed: (1 + 30) / (1.3 + 10 − 1).
     assert_close(frail.mttr_s, 31.0 / 10.3 * 3600.0, 1e-12);
     // The links' mean rate, 3 / (k + s / length), is about the six a year that they showed.
@@ -92,6 +93,14 @@ fn a_prior_that_the_connections_contradict_gets_a_warning() {
         observed(vec![circuit("own", 100.0, [], 0)], vec![circuit("bad", 100.0, 1..=40, 1)]);
     let warnings = observations.estimate(SETTINGS).unwrap().warnings;
     assert!(warnings.iter().any(|text| text.contains("failed 40 times")), "{warnings:?}");
+}
+
+#[test]
+fn a_connection_never_observed_has_no_interval_availability_and_a_warning() {
+    let unseen = Circuit { available: 0, coverage: 0.0, ..circuit("dark", 100.0, [], 0) };
+    let estimate = observed(vec![], vec![unseen]).estimate(SETTINGS).unwrap();
+    assert_eq!(estimate.connections[0].figures.interval_availability, None);
+    assert!(estimate.warnings[0].contains("\"dark\", gets the prior alone"));
 }
 
 #[test]

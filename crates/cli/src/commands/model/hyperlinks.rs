@@ -1,13 +1,13 @@
 //! `x147 model hyperlinks`.
 
 use x147_core::time::Duration;
-use x147_engine::{Observed, SessionOptions};
+use x147_engine::Observed;
 use x147_models::hyperlinks::{self, Estimate, Figures, Settings};
 use x147_models::shared_risk::DEFAULT_TOLERANCE;
 
 use super::sheet::{Cell, Row, Sheet};
 use super::{Output, column_and_value};
-use crate::context::{self, Context};
+use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{self, Format};
 
@@ -25,7 +25,7 @@ pub struct Arguments {
     /// The inventory value that marks your own links, which give the prior [default: the connections give it]
     #[arg(long, value_name = "COLUMN=VALUE", value_parser = column_and_value)]
     internal: Option<(String, String)>,
-    /// Only VCs whose inventory has this value. May be repeated
+    /// Only VCs whose inventory has this value. Repeat it for more columns
     #[arg(long, value_name = "COLUMN=VALUE", value_parser = column_and_value)]
     only: Vec<(String, String)>,
     /// How far apart two starts, or two ends, may be and still count as together
@@ -63,9 +63,7 @@ impl From<Likelihood> for hyperlinks::Likelihood {
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
-    let options =
-        SessionOptions { only: arguments.only.iter().cloned().collect(), ..Default::default() };
-    let session = context::session(&context.engine()?, options)?;
+    let session = super::session(context, &arguments.only)?;
     let internal = arguments.internal.as_ref().map(|(column, value)| (&**column, &**value));
     let Observed { observations, without_length } = session.observe(&arguments.period, internal)?;
     let mut estimate = observations.estimate(Settings {

@@ -11,11 +11,12 @@ mod study;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use x147_engine::{Session, SessionOptions};
 use x147_models::hours::Hours;
 use x147_models::topology::Topology;
 use x147_pipeline::yaml::{Document, Flaw};
 
-use crate::context::Context;
+use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};
 
@@ -105,6 +106,19 @@ fn read_topology(path: &Path) -> std::result::Result<Topology, String> {
     Topology::parse(&json).map_err(|error| format!("{}: {error}", path.display()))
 }
 
+/// The lake, narrowed by `--only`. A misspelt column is an error, not an empty result.
+fn session(context: &Context, only: &[(String, String)]) -> Result<Session> {
+    let engine = context.engine()?;
+    let whole = context::session(&engine, SessionOptions::default())?;
+    let mut options = SessionOptions::default();
+    for (column, value) in only {
+        if options.only.insert(whole.selector(column)?, value.clone()).is_some() {
+            return Err(Failure::Usage(format!("--only names {column} twice: give it one value")));
+        }
+    }
+    Ok(if only.is_empty() { whole } else { engine.session(options)? })
+}
+
 fn column_and_value(text: &str) -> std::result::Result<(String, String), &'static str> {
     let (column, value) = text.split_once('=').ok_or("write COLUMN=VALUE, such as domain=own")?;
     Ok((column.trim().to_owned(), value.trim().to_owned()))
@@ -112,9 +126,8 @@ fn column_and_value(text: &str) -> std::result::Result<(String, String), &'stati
 
 /// A number of hours, or a duration with its unit.
 fn hours(text: &str) -> std::result::Result<Hours, x147_core::Invalid> {
-    format!("{text}h")
-        .parse()
-        .ok()
-        .filter(|_| text.parse::<f64>().is_ok())
-        .map_or_else(|| text.parse(), Ok)
+    match text.parse::<f64>() {
+        Ok(hours) if hours >= 0.0 && hours.is_finite() => Ok(Hours(hours)),
+        _ => text.parse(),
+    }
 }

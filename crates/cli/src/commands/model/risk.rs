@@ -1,14 +1,14 @@
 //! `x147 model risk`.
 
 use serde::Serialize;
-use x147_engine::{Promise, SessionOptions, VcRisk};
+use x147_engine::{Promise, VcRisk};
 use x147_models::availability::Availability;
 use x147_models::hours::Hours;
 use x147_models::risk::{self, Contract};
 
 use super::sheet::{self, Cell, Sheet};
 use super::{Output, column_and_value, hours, usage};
-use crate::context::{self, Context};
+use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};
 
@@ -37,7 +37,7 @@ pub struct Arguments {
     /// Take each VC's two times from the lake, as measured in this period
     #[arg(long, conflicts_with_all = ["mttf", "mttr"])]
     period: Option<String>,
-    /// Only VCs whose inventory has this value. May be repeated
+    /// Only VCs whose inventory has this value. Repeat it for more columns
     #[arg(long, value_name = "COLUMN=VALUE", value_parser = column_and_value, conflicts_with_all = ["mttf", "mttr"])]
     only: Vec<(String, String)>,
     /// The time over which the guarantee is judged
@@ -108,9 +108,7 @@ fn per_vc(arguments: &Arguments, period: &str, context: &Context) -> Result {
     arguments.outcome(arguments.term.0, arguments.term.0)?;
     let (term_s, guarantee) = (arguments.term.0 * SECONDS_PER_HOUR, arguments.guarantee);
     let promise = Promise { period, term_s, guarantee, risk: arguments.risk };
-    let options =
-        SessionOptions { only: arguments.only.iter().cloned().collect(), ..Default::default() };
-    let session = context::session(&context.engine()?, options)?;
+    let session = super::session(context, &arguments.only)?;
 
     let output = &arguments.output;
     let needed = output.format == Format::Table || output.plot.is_some();
@@ -135,7 +133,7 @@ fn per_vc(arguments: &Arguments, period: &str, context: &Context) -> Result {
     };
     output::print(|out| Sheet(highest.iter().map(row).collect()).write(out, Format::Table))?;
     if highest.is_empty() {
-        output::warn("no VC was in service in that period");
+        output::warn("no VC that you asked for was in service in that period");
     } else if is_cut {
         output::tell("note", &format!("these are the {SHOWN} most at risk; CSV and JSON have all"));
     }
