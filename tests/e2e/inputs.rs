@@ -10,7 +10,7 @@ fn workbook(rows: &str) -> Vec<u8> {
     for (row, line) in (0..).zip(rows.lines()) {
         for (column, cell) in (0..).zip(line.split(',')) {
             match cell.contains(':').then(|| ExcelDateTime::parse_from_str(cell).unwrap()) {
-                Some(time) => sheet.write_with_format(row, column, &time, &as_time).unwrap(),
+                Some(time) => sheet.write_with_format(row, column, time, &as_time).unwrap(),
                 None => sheet.write(row, column, cell).unwrap(),
             };
         }

@@ -221,6 +221,13 @@ impl<'a> Builder<'a> {
 
     pub fn push(&mut self, rows: Rows<'_>) -> Result<()> {
         let (plan, block, count) = (self.plan, &mut self.block, rows.len());
+        if let Some(first) =
+            self.rejects.first().filter(|_| self.rejects.len() > limits::CHUNK_REJECTS)
+        {
+            let problem =
+                format!("{}, and hundreds of thousands of other rows are bad", first.reason);
+            return Err(ReadError::at(first.line, problem));
+        }
         if count == 0 {
             return Ok(());
         }

@@ -72,8 +72,8 @@ impl TextColumn {
                 (used / block.lines.len() + 1).min(SHORT) * rows_to_come + 128 * SHORT,
             );
         }
-        if output.meaning == Meaning::Subject && !self.bytes[first_byte..].is_ascii() {
-            self.reject_garbled(output, block);
+        if !self.bytes[first_byte..].is_ascii() {
+            self.look_for_garbled(output, block);
         }
         Ok(())
     }
@@ -114,14 +114,14 @@ impl TextColumn {
     }
 
     /// An id with a byte that could not be decoded would match no other spelling of its VC.
-    fn reject_garbled(&self, output: &Output, block: &mut Block<'_>) {
+    fn look_for_garbled(&self, output: &Output, block: &mut Block<'_>) {
         let garbled = memmem::Finder::new("\u{fffd}");
-        for (row, at) in self.offsets[block.base..].windows(2).enumerate() {
-            if garbled.find(&self.bytes[at[0] as usize..at[1] as usize]).is_some() {
-                let name = &output.name;
-                block.reject(row, || {
-                    format!("{name} has bytes of another encoding; set `encoding:`")
-                });
+        let problem = || format!("{} has bytes of another encoding; set `encoding:`", output.name);
+        for row in 0..block.lines.len() - block.base {
+            match garbled.find(self.get(block.base + row)) {
+                Some(_) if output.meaning == Meaning::Subject => block.reject(row, problem),
+                Some(_) => return block.reader.context.note(problem()),
+                None => {}
             }
         }
     }

@@ -17,7 +17,7 @@ const PACKED_BUFFER: usize = 64 << 10;
 struct Disk {
     file: Take<File>,
     size: u64,
-    hasher: blake3::Hasher,
+    hasher: Box<blake3::Hasher>,
 }
 
 impl Disk {
@@ -36,14 +36,14 @@ impl Read for Disk {
 
 enum Packing {
     Plain(Disk),
-    Gzip(MultiGzDecoder<BufReader<Disk>>),
+    Gzip(Box<MultiGzDecoder<BufReader<Disk>>>),
     Zstd(zstd::Decoder<'static, BufReader<Disk>>),
     /// The archive, and its only member unpacked into a temporary file.
     Zip(Disk, File),
 }
 
 pub struct Bytes {
-    packing: Box<Packing>,
+    packing: Packing,
     unpacked: u64,
 }
 
@@ -54,10 +54,10 @@ impl Bytes {
         let mut magic = Vec::with_capacity(10);
         (&mut file).take(10).read_to_end(&mut magic)?;
         file.rewind()?;
-        let disk = Disk { file: file.take(size), size, hasher: blake3::Hasher::new() };
+        let disk = Disk { file: file.take(size), size, hasher: Box::default() };
         let buffered = |disk| BufReader::with_capacity(PACKED_BUFFER, disk);
         let packing = match magic[..] {
-            [0x1f, 0x8b, ..] => Packing::Gzip(MultiGzDecoder::new(buffered(disk))),
+            [0x1f, 0x8b, ..] => Packing::Gzip(Box::new(MultiGzDecoder::new(buffered(disk)))),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                 Packing::Zstd(zstd::Decoder::with_buffer(buffered(disk))?)
             }
@@ -67,7 +67,7 @@ impl Bytes {
             },
             _ => Packing::Plain(disk),
         };
-        Ok(Self { packing: Box::new(packing), unpacked: 0 })
+        Ok(Self { packing, unpacked: 0 })
     }
 
     /// Appends `count` bytes, or fewer at the end of the file, and says how many.
@@ -78,7 +78,7 @@ impl Bytes {
                 "the {kind} data is cut short or damaged ({error}); deliver the file again"
             ))
         };
-        let added = match &mut *self.packing {
+        let added = match &mut self.packing {
             Packing::Plain(disk) => {
                 let added = (&mut disk.file).take(count).read_to_end(into)?;
                 disk.hasher.update(&into[before..]);
@@ -98,7 +98,7 @@ impl Bytes {
     }
 
     fn disk(&self) -> &Disk {
-        match &*self.packing {
+        match &self.packing {
             Packing::Plain(disk) | Packing::Zip(disk, _) => disk,
             Packing::Gzip(gzip) => gzip.get_ref().get_ref(),
             Packing::Zstd(zstd) => zstd.get_ref().get_ref(),
@@ -116,12 +116,12 @@ impl Bytes {
 
     /// How many bytes are still to come, if that is known.
     pub fn left(&self) -> Option<u64> {
-        matches!(*self.packing, Packing::Plain(_)).then(|| self.disk().file.limit())
+        matches!(self.packing, Packing::Plain(_)).then(|| self.disk().file.limit())
     }
 
     /// The whole content as a file that can be read in any order. `head` is what was read so far.
     pub fn seekable(&mut self, path: &Path, mut head: Vec<u8>) -> Result<File> {
-        if matches!(*self.packing, Packing::Plain(_)) {
+        if matches!(self.packing, Packing::Plain(_)) {
             return Ok(File::open(path)?);
         }
         let mut spool = tempfile::tempfile()?;
@@ -136,7 +136,7 @@ impl Bytes {
 
     /// The BLAKE3 hash of the whole file on disk.
     pub fn finish(self) -> Result<String> {
-        let mut disk = match *self.packing {
+        let mut disk = match self.packing {
             Packing::Plain(disk) | Packing::Zip(disk, _) => disk,
             Packing::Gzip(gzip) => gzip.into_inner().into_inner(),
             Packing::Zstd(zstd) => zstd.finish().into_inner(),

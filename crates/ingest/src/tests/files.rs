@@ -177,7 +177,7 @@ pub fn workbook(sheets: &[&str]) -> Vec<u8> {
             .unwrap();
         for (row, time) in [(3, "2026-07-13 02:05:00"), (5, "2026-07-13 15:10:00")] {
             sheet
-                .write_with_format(row, 3, &ExcelDateTime::parse_from_str(time).unwrap(), &as_time)
+                .write_with_format(row, 3, ExcelDateTime::parse_from_str(time).unwrap(), &as_time)
                 .unwrap();
         }
     }
@@ -235,6 +235,8 @@ fn a_legacy_byte_far_into_a_file_is_decoded_and_mentioned() {
     );
     let named = source(json!({"table": "inventory", "encoding": "koi8-r"}));
     assert_eq!(named.rows(b"vc_id\n\xcd\xc9\xd2\n"), ["vc_id=мир"]);
+    let garbled = table("inventory").read(b"vc_id,customer\nZ\xc3\xbcrich,K\xf6ln\n");
+    assert_eq!(garbled.remarks.notes, ["customer has bytes of another encoding; set `encoding:`"]);
     let mixed = table("inventory").read(b"vc_id\nZ\xc3\xbcrich\nK\xf6ln\n");
     assert_eq!(mixed.rejects, ["3: vc_id has bytes of another encoding; set `encoding:`"]);
 }

@@ -111,7 +111,7 @@ impl Evidence {
 }
 
 pub struct Reader<'a> {
-    context: &'a Arc<Context>,
+    pub context: &'a Arc<Context>,
     origin: Origin,
     pub doubt: Doubt,
     pub clock: Clock<'a>,
@@ -237,7 +237,8 @@ impl<'a> Reader<'a> {
                  if the mark is a decimal mark, or `decimal: \"{other}\"` if it marks thousands"
             ))
         })?;
-        if !(commas && mark == Mark::Point) && !std::mem::replace(&mut self.noted_mark, true) {
+        let is_a_guess = !commas || mark != Mark::Point;
+        if is_a_guess && !std::mem::replace(&mut self.noted_mark, true) {
             self.context.note(format!(
                 "took \"{}\" for the decimal mark and \"{}\" for thousands; if that is wrong, set `decimal:`",
                 mark.symbol(),

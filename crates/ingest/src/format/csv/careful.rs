@@ -3,7 +3,7 @@
 //! It is our own because a library's parser takes a stray quote for the start of a field that
 //! swallows the rows below it, and says nothing.
 
-use memchr::{memchr, memchr2, memrchr};
+use memchr::{memchr, memchr2, memrchr, memrchr_iter};
 
 use crate::error::{ReadError, Result};
 use crate::grid::GridBuffer;
@@ -29,9 +29,23 @@ fn closing_quote(text: &[u8]) -> Option<usize> {
     }
 }
 
-/// How much of `text` is whole records. It must see the same quotes as [`Cursor::record`].
+/// How much of `text` is whole records.
 pub fn whole_records(text: &[u8], separator: u8) -> usize {
-    let (mut at, mut whole) = (0, 0);
+    // A lone quote straight after other text either closes a field or is part of one that has no
+    // quotes. Either way none is open after it, so the search can start there, near the end.
+    let last_line_end = memrchr(b'\n', text).unwrap_or(0);
+    let opens_nothing = |at: &usize| {
+        *at > 0 && ![separator, b'\n', b' ', b'"'].contains(&text[at - 1]) && text[at + 1] != b'"'
+    };
+    let window = last_line_end.saturating_sub(16 << 10);
+    let mut quotes = memrchr_iter(b'"', &text[window..last_line_end]).map(|at| window + at);
+    let found = quotes.find(opens_nothing).map(|at| whole_records_from(text, at + 1, separator));
+    found.filter(|whole| *whole > 0).unwrap_or_else(|| whole_records_from(text, 0, separator))
+}
+
+/// No quote is open at `at`. This must see the same quotes as [`Cursor::record`].
+fn whole_records_from(text: &[u8], mut at: usize, separator: u8) -> usize {
+    let mut whole = 0;
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |found| at + found);
         whole = memrchr(b'\n', &text[at..quote]).map_or(whole, |found| at + found + 1);
@@ -123,5 +137,30 @@ impl<'a> Cursor<'a> {
         }
         self.advance(end, lines);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tests::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn a_cut_falls_where_the_parser_ends_a_record(text in "[a,\" \n]{0,24}") {
+            let (text, mut ends) = (text.as_bytes(), vec![0]);
+            let (mut cursor, mut is_sound) = (Cursor::new(text, 1, b','), true);
+            while is_sound && !cursor.is_done() {
+                is_sound = cursor.record(&mut GridBuffer::new(1)).is_ok();
+                ends.extend(Some(cursor.at).filter(|end| is_sound && text[end - 1] == b'\n'));
+            }
+            let whole = whole_records(text, b',');
+            prop_assert_eq!(whole, whole_records_from(text, 0, b','));
+            prop_assert!(Some(&whole) == ends.last() || !is_sound);
+        }
     }
 }

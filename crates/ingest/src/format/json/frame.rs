@@ -40,7 +40,9 @@ impl Framed {
             let lines = piece.lines().map(|(line, text)| (line, crate::value::trim(text)));
             let lines =
                 lines.map(|(line, text)| (line, text.trim_matches([',', '\x1e']).as_bytes()));
-            return lines.filter(|(_, text)| !text.is_empty()).collect();
+            return lines
+                .filter(|(_, text)| !matches!(text, [] | [b'#', ..] | [b'/', b'/', ..]))
+                .collect();
         };
         let (mut line, mut counted) = (piece.first_line, 0);
         let numbered = spans.iter().map(|span| {
@@ -202,6 +204,6 @@ impl Frames {
             }
         }
         let piece = self.text.take(at);
-        Ok((!spans.is_empty()).then(|| Framed(piece, Some(spans))))
+        Ok((!spans.is_empty()).then_some(Framed(piece, Some(spans))))
     }
 }

@@ -156,11 +156,14 @@ impl Keys {
     }
 }
 
+/// Where a record's cells are, or what is wrong with it.
+type Cells = std::result::Result<std::ops::Range<usize>, String>;
+
 /// A chunk's records as (key, value) pairs.
 struct Flat<'a> {
     cells: Vec<(usize, &'a str)>,
-    /// Each record's line and text, and its cells or what is wrong with it.
-    rows: Vec<(u64, &'a str, std::result::Result<std::ops::Range<usize>, String>)>,
+    /// Each record's line and text, and its cells.
+    rows: Vec<(u64, &'a str, Cells)>,
 }
 
 fn flatten<'a>(framed: &'a Framed, keys: &mut Keys) -> Result<Flat<'a>> {
