@@ -205,6 +205,7 @@ fn a_statement_shows_nobody_else_s_data() {
 #[test]
 fn an_unobserved_period_has_a_report_but_cannot_be_filed() {
     let project = network();
+    project.expect(2, &["report", "--period", "2020-Q5", "--out", "out"]);
     project.expect(3, &["report", "--period", "2020-Q1", "--out", "out", "--final"]);
     assert!(!project.path("out").exists() && project.rows("SELECT * FROM filings").is_empty());
     project.ok(&["report", "--period", "2020-Q1", "--out", "out"]);

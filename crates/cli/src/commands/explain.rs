@@ -31,7 +31,7 @@ pub struct Arguments {
     /// The VC's id
     vc: String,
     /// Such as 2026-Q3, 2026-07-14, START/END, last-quarter or last-month
-    #[arg(long)]
+    #[arg(long, value_parser = super::report::period)]
     period: String,
     /// Explain an earlier snapshot, such as a filing's, under the rules that were in force then
     #[arg(long, value_name = "SNAPSHOT")]

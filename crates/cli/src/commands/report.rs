@@ -2,6 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use x147_core::period::Period;
+use x147_core::zone::Zone;
+use x147_core::{Invalid, time};
 use x147_engine::{Engine, ReportOptions, Reported};
 use x147_report::figures::{Network, Report};
 use x147_report::words::{self, COARSE, FINE, share};
@@ -21,7 +24,7 @@ Examples:
   x147 report --period last-month --out acme --customer Acme")]
 pub struct Arguments {
     /// Such as 2026-Q3, 2026-07, START/END, last-quarter or last-month
-    #[arg(long)]
+    #[arg(long, value_parser = period)]
     period: String,
     /// The folder to write. It must be new or empty, or hold only an earlier report
     #[arg(long, value_name = "DIR")]
@@ -40,6 +43,14 @@ pub struct Arguments {
     format: Format,
     #[command(flatten)]
     placement: Placement,
+}
+
+/// A misspelt period is wrong usage. `START/END` is checked later, since it depends on the pipeline's zone.
+pub fn period(text: &str) -> std::result::Result<String, Invalid> {
+    if !text.contains('/') {
+        Period::parse_at(text, &Zone::UTC, time::now())?;
+    }
+    Ok(text.to_owned())
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {

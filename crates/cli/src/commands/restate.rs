@@ -19,7 +19,7 @@ Example:
   x147 restate --period 2026-Q3")]
 pub struct Arguments {
     /// A period that was filed with `x147 report --final`
-    #[arg(long)]
+    #[arg(long, value_parser = super::report::period)]
     period: String,
     /// Compare with this customer's filed statement
     #[arg(long, value_name = "NAME")]

@@ -12,7 +12,7 @@ pub fn rank(Percentile { percent, availability }: &Percentile) -> String {
 pub fn worst(source: &Source) -> Section {
     let Source { report, zone } = source;
     let mut blocks = Vec::new();
-    if report.network.vcs_measured > 0 {
+    if report.network.vcs_measured > 1 {
         let mut text = format!(
             "A mean hides its worst members. Of the {} measured, {} had 100% availability.",
             counted(report.network.vcs_measured, "VC"),

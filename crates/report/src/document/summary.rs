@@ -9,7 +9,7 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     let network = &report.network;
     let bounds = match (network.availability_low, network.availability_high) {
         (Some(low), Some(high)) if low == high && network.coverage == Some(1.0) => {
-            "every second observed".to_owned()
+            "no unknown time".to_owned()
         }
         (None, _) | (_, None) => "no scheduled time".to_owned(),
         (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
@@ -101,8 +101,10 @@ pub fn summary(source: &Source) -> Section {
                 )));
             }
             blocks.push(Block::Text(finding(report)));
-            blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
+            if report.days.len() > 1 {
+blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
             blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));
+}
         }
     }
     if network.vcs_measured + report.previous.network.vcs_measured > 0 {

@@ -1,0 +1,22 @@
+//! A lake and a filing that an earlier release wrote. If a change breaks this test, it breaks users' filings.
+
+use crate::project::{Project, repository};
+
+#[test]
+fn a_lake_and_filing_of_format_1_still_open_and_verify() {
+    let project = Project::copy_of(&repository("tests/frozen/v1"));
+    let query = "SELECT vc_id, scheduled_s, unavailable_s FROM vc_availability('2026-07-01') ORDER BY vc_id";
+    // An hour of the day was maintenance. Each VC had one outage, from another kind of record.
+    let filed = "vc_id,scheduled_s,unavailable_s\nacc,82800,300\ncnt,82800,3600\nlmi,82800,7200\noam,82800,1800\ntkt,82800,10800\n";
+    assert_eq!(project.ok(&["sql", "--format", "csv", "--as-of", "1", query]), filed);
+    assert_eq!(project.rows(query)[0], "acc,82800,0");
+    project.ok(&["lake", "check"]);
+    assert!(project.ok(&["verify", "filing"]).contains("It was filed"));
+    assert!(project.ok(&["restate", "--period", "2026-07-01"]).contains("accounting-late.csv"));
+
+    // This release can also go on from it.
+    project.write("accounting-next.csv", "vc_id,start,end,offered_c,delivered_c\nacc,2026-07-01 12:00:00,2026-07-01 12:05:00,100,0\n");
+    project.run();
+    assert_eq!(project.rows(query)[0], "acc,82800,300");
+    project.ok(&["verify", "filing"]);
+}
