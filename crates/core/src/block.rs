@@ -124,12 +124,12 @@ impl Verdict {
     /// A failure in one direction is a failure of the VC; availability holds for its own direction only.
     #[inline]
     pub fn marks(self, direction: Direction) -> Marks {
-        match (self, direction) {
-            (Self::Unavailable(causes), _) => causes,
-            (Self::Available, Direction::Forward) => Marks::FORWARD,
-            (Self::Available, Direction::Backward) => Marks::BACKWARD,
-            (Self::Available, Direction::Both) => Marks::AVAILABLE,
-            (Self::None, _) => Marks::NONE,
+        match self {
+            Self::Unavailable(causes) => causes,
+            Self::Available => {
+                [Marks::FORWARD, Marks::BACKWARD, Marks::AVAILABLE][direction as usize]
+            }
+            Self::None => Marks::NONE,
         }
     }
 }

@@ -69,11 +69,13 @@ impl Marks {
         (Self::CONSECUTIVE, "consecutive"),
     ];
 
+    #[inline]
     pub fn is_none(self) -> bool {
         self == Self::NONE
     }
 
     /// Whether every bit of `other` is set.
+    #[inline]
     pub fn has(self, other: Self) -> bool {
         self & other == other
     }
@@ -84,6 +86,7 @@ impl Marks {
         if condition { self } else { Self::NONE }
     }
 
+    #[inline]
     pub fn causes(self) -> Self {
         self & Self::CAUSES
     }
@@ -122,12 +125,14 @@ impl Marks {
 
 impl BitOr for Marks {
     type Output = Self;
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 }
 
 impl BitOrAssign for Marks {
+    #[inline]
     fn bitor_assign(&mut self, other: Self) {
         self.0 |= other.0;
     }
@@ -135,6 +140,7 @@ impl BitOrAssign for Marks {
 
 impl BitAnd for Marks {
     type Output = Self;
+    #[inline]
     fn bitand(self, other: Self) -> Self {
         Self(self.0 & other.0)
     }

@@ -15,6 +15,7 @@ const HEARD: Marks = Marks(1 << 30);
 const DOUBTED: Marks = Marks(1 << 29);
 
 impl Status {
+    #[inline]
     pub fn from_code(code: u8) -> Self {
         match code {
             0 => Self::Active,
@@ -24,6 +25,7 @@ impl Status {
     }
 
     /// What one origin adds while it is in this state. The origins of a VC combine by union.
+    #[inline]
     pub fn marks(self) -> Marks {
         match self {
             Self::Active => HEARD,
@@ -34,6 +36,7 @@ impl Status {
 }
 
 /// The verdict from the union of a VC's origins.
+#[inline]
 pub fn verdict(origins: Marks, initially_available: bool) -> Marks {
     if origins.has(Marks::STATUS) {
         return Marks::STATUS;

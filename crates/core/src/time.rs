@@ -59,23 +59,28 @@ impl Interval {
         Self::new(instant, instant + 1)
     }
 
+    #[inline]
     pub fn len(self) -> Micros {
         (self.end - self.start).max(0)
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.end <= self.start
     }
 
+    #[inline]
     pub fn contains(self, instant: Micros) -> bool {
         self.start <= instant && instant < self.end
     }
 
+    #[inline]
     pub fn overlaps(self, other: Self) -> bool {
         !self.intersect(other).is_empty()
     }
 
     /// The common part, which may be empty.
+    #[inline]
     pub fn intersect(self, other: Self) -> Self {
         Self::new(self.start.max(other.start), self.end.min(other.end))
     }

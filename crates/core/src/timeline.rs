@@ -14,10 +14,12 @@ pub struct Segment {
 }
 
 impl Segment {
+    #[inline]
     pub fn new(interval: Interval, marks: Marks) -> Self {
         Self { start: interval.start, end: interval.end, marks }
     }
 
+    #[inline]
     pub fn interval(&self) -> Interval {
         Interval::new(self.start, self.end)
     }
@@ -56,6 +58,7 @@ pub fn sweep(
 }
 
 /// The parts of sorted `segments` that lie inside `span`.
+#[inline]
 pub fn clip(segments: &[Segment], span: Interval) -> impl Iterator<Item = Segment> {
     segments[segments.partition_point(|segment| segment.end <= span.start)..]
         .iter()
@@ -64,14 +67,17 @@ pub fn clip(segments: &[Segment], span: Interval) -> impl Iterator<Item = Segmen
 }
 
 impl Timeline {
+    #[inline]
     pub fn segments(&self) -> &[Segment] {
         &self.0
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    #[inline]
     pub fn clear(&mut self) {
         self.0.clear();
     }
@@ -134,6 +140,7 @@ impl Timeline {
     }
 
     /// Becomes `base`, except where `over` has a segment, even an unmarked one.
+    #[inline]
     pub fn overlay(&mut self, base: &[Segment], over: &[Segment]) {
         self.0.clear();
         sweep(base, over, |stretch, base, over| {
@@ -150,6 +157,7 @@ impl Timeline {
 }
 
 impl Extend<Segment> for Timeline {
+    #[inline]
     fn extend<I: IntoIterator<Item = Segment>>(&mut self, segments: I) {
         for segment in segments {
             self.add(segment.interval(), segment.marks);
@@ -172,6 +180,7 @@ mod tests {
 
     use super::*;
 
+    #[inline]
     fn segments() -> impl Strategy<Value = Vec<Segment>> {
         let segment = (0..40i64, 0..12i64, 0..8u32).prop_map(|(start, len, bits)| Segment {
             start,

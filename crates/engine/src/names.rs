@@ -1,6 +1,7 @@
 //! Dense numbers for VC and port names, so that per-VC state can live in plain arrays.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use arrow::array::{Array, StringArray};
 use foldhash::fast::RandomState;
@@ -16,15 +17,35 @@ pub(crate) const ABSENT: Key = Key::MAX;
 pub(crate) struct Names {
     text: String,
     ends: Vec<usize>,
-    index: HashTable<Key>,
+    /// Keys beside their names' hashes, so that a search or a resize need not read the names.
+    index: HashTable<(u32, Key)>,
     hasher: RandomState,
 }
 
-fn name_at<'a>(text: &'a str, ends: &[usize], key: usize) -> Option<&'a [u8]> {
-    let start = key.checked_sub(1).map_or(Some(&0), |before| ends.get(before))?;
-    text.as_bytes().get(*start..*ends.get(key)?)
+/// The rows that [`Names::find_all`] looks up together.
+const STRETCH: usize = 128;
+
+#[inline]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
+/// Equality without a call to `memcmp`, for the lengths that most names have.
+#[inline]
+fn same(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        length if length != b.len() => false,
+        8..=16 => {
+            (a.first_chunk::<8>() == b.first_chunk()) & (a.last_chunk::<8>() == b.last_chunk())
+        }
+        17..=32 => {
+            (a.first_chunk::<16>() == b.first_chunk()) & (a.last_chunk::<16>() == b.last_chunk())
+        }
+        _ => a == b,
+    }
+}
+
+#[inline]
 fn text_at(names: &StringArray, row: usize) -> &str {
     if names.is_null(row) { "" } else { names.value(row) }
 }
@@ -34,62 +55,102 @@ impl Names {
         self.ends.len()
     }
 
-    pub fn name(&self, key: Key) -> &str {
+    #[inline]
+    fn span(&self, key: Key) -> Option<Range<usize>> {
         let key = key as usize;
-        &self.text[key.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[key]]
+        let end = *self.ends.get(key)?;
+        Some(key.checked_sub(1).map_or(0, |before| self.ends[before])..end)
+    }
+
+    #[inline]
+    pub fn name(&self, key: Key) -> &str {
+        self.span(key).map_or("", |span| &self.text[span])
     }
 
     #[inline]
     fn is(&self, key: Key, name: &str) -> bool {
-        name_at(&self.text, &self.ends, key as usize) == Some(name.as_bytes())
+        self.span(key).is_some_and(|span| same(&self.text.as_bytes()[span], name.as_bytes()))
     }
 
     #[inline]
+    fn hash(&self, name: &str) -> u32 {
+        self.hasher.hash_one(name) as u32
+    }
+
+    #[inline]
+    fn find_hashed(&self, name: &str, hash: u32) -> Option<Key> {
+        let found = self.index.find(spread(hash), |(own, key)| *own == hash && self.is(*key, name));
+        found.map(|(_, key)| *key)
+    }
+
     pub fn find(&self, name: &str) -> Option<Key> {
-        self.index.find(self.hasher.hash_one(name.as_bytes()), |key| self.is(*key, name)).copied()
+        self.find_hashed(name, self.hash(name))
     }
 
     pub fn reserve(&mut self, more: usize) {
-        let Self { text, ends, index, hasher } = self;
-        index.reserve(more, |key| {
-            hasher.hash_one(name_at(text, ends, *key as usize).unwrap_or_default())
-        });
-        ends.reserve(more);
+        self.index.reserve(more, |(hash, _)| spread(*hash));
+        self.ends.reserve(more);
     }
 
     pub fn intern(&mut self, name: &str) -> Key {
-        let Self { text, ends, index, hasher } = self;
-        let bytes = |key: &Key| name_at(text, ends, *key as usize).unwrap_or_default();
-        let entry = index.entry(
-            hasher.hash_one(name.as_bytes()),
-            |key| bytes(key) == name.as_bytes(),
-            |key| hasher.hash_one(bytes(key)),
-        );
-        let key = *entry.or_insert(ends.len() as Key).get();
-        if key as usize == ends.len() {
-            text.push_str(name);
-            ends.push(text.len());
-        }
-        key
+        let hash = self.hash(name);
+        self.find_hashed(name, hash).unwrap_or_else(|| {
+            let key = self.ends.len() as Key;
+            self.index.insert_unique(spread(hash), (hash, key), |(hash, _)| spread(*hash));
+            self.text.push_str(name);
+            self.ends.push(self.text.len());
+            key
+        })
     }
 
     /// The key of each name, or [`ABSENT`]. NULL is the empty name.
     pub fn find_all(&self, names: &StringArray) -> Vec<Key> {
-        // Exports list their VCs in the same order each time, so the next key is usually the last or the one after.
-        let (mut last, mut misses): (Key, u32) = (0, 0);
-        let key_of = |row| {
-            let name = text_at(names, row);
-            let guess = if misses < 8 {
-                [last, last.wrapping_add(1)].into_iter().find(|key| self.is(*key, name))
-            } else {
-                None
-            };
-            let key = guess.or_else(|| self.find(name)).unwrap_or(ABSENT);
-            misses = if key.wrapping_sub(last) <= 1 { 0 } else { misses.saturating_add(1) };
-            last = key;
-            key
-        };
-        (0..names.len()).map(key_of).collect()
+        let (mut keys, mut last): (Vec<Key>, Key) = (Vec::with_capacity(names.len()), 0);
+        while keys.len() < names.len() {
+            // Exports list their VCs in the same order each time, so the next key is usually the last or the one after.
+            for row in keys.len()..names.len() {
+                let name = text_at(names, row);
+                if !self.is(last, name) {
+                    last = last.wrapping_add(1);
+                    if !self.is(last, name) {
+                        break;
+                    }
+                }
+                keys.push(last);
+            }
+            self.search(names, keys.len()..names.len().min(keys.len() + STRETCH), &mut keys);
+            last = keys.last().copied().unwrap_or(0);
+        }
+        keys
+    }
+
+    /// Looks up a stretch of rows one step at a time, so that their cache misses overlap rather than queue.
+    fn search(&self, names: &StringArray, rows: Range<usize>, keys: &mut Vec<Key>) {
+        let first = keys.len();
+        keys.extend(rows.clone().map(|row| self.hash(text_at(names, row))));
+        let found = &mut keys[first..];
+        for slot in found.iter_mut() {
+            *slot = self
+                .index
+                .find(spread(*slot), |(hash, _)| hash == slot)
+                .map_or(ABSENT, |(_, key)| *key);
+        }
+        let mut spans = [const { 0..0 }; STRETCH];
+        spans
+            .iter_mut()
+            .zip(&*found)
+            .for_each(|(span, key)| *span = self.span(*key).unwrap_or(0..0));
+        let byte = |at: usize| self.text.as_bytes().get(at).copied().unwrap_or(0);
+        std::hint::black_box(
+            spans.iter().fold(0, |touched, span| touched ^ byte(span.start) ^ byte(span.end)),
+        );
+        for ((key, span), row) in found.iter_mut().zip(spans).zip(rows) {
+            // Two names can share a hash.
+            if *key != ABSENT && !same(&self.text.as_bytes()[span], text_at(names, row).as_bytes())
+            {
+                *key = self.find(text_at(names, row)).unwrap_or(ABSENT);
+            }
+        }
     }
 
     /// Gives a key to each name that [`Names::find_all`] left absent.
@@ -132,5 +193,23 @@ mod tests {
             [1, ABSENT, 0, 0, 1, 2]
         );
         assert_eq!(names.name(1), "007");
+    }
+
+    #[test]
+    fn names_of_any_length_are_told_apart_by_any_one_byte() {
+        let spelt = |length: usize, odd: usize| {
+            (0..length).map(|at| if at == odd { 'b' } else { 'a' }).collect::<String>()
+        };
+        let all: Vec<String> =
+            (1..40).flat_map(|length| (0..=length).map(move |odd| spelt(length, odd))).collect();
+        let (mut names, keys) = (Names::default(), 0..all.len() as Key);
+        assert!(names.intern_all(&StringArray::from(all.clone())).into_iter().eq(keys.clone()));
+        assert!(names.find_all(&StringArray::from(all.clone())).into_iter().eq(keys.clone()));
+        assert!(
+            names
+                .find_all(&StringArray::from_iter_values(all.iter().rev()))
+                .into_iter()
+                .eq(keys.rev())
+        );
     }
 }

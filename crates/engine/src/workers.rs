@@ -64,7 +64,7 @@ impl Workers {
 
     /// How many tasks to keep in flight.
     pub fn lookahead(&self) -> usize {
-        if self.pool.is_some() { self.threads + 1 } else { 1 }
+        if self.pool.is_some() { self.threads + 2 } else { 1 }
     }
 
     /// The text that one task parses. Large enough that a typical poll file is read whole.
@@ -74,7 +74,7 @@ impl Workers {
 
     /// The rows of a Parquet row group. Each group repeats its dictionary of VCs, so more is smaller.
     pub fn group_rows(&self) -> usize {
-        (self.memory / 512 / (self.lookahead() + 1)).clamp(16_384, 1 << 20)
+        (self.memory / 512 / (self.threads + 2)).clamp(16_384, 1 << 20)
     }
 
     /// The bytes of records that may be held for sorting.

@@ -63,9 +63,10 @@ impl<'a> Counts<'a> {
             );
         };
         // The same rule, compiled again without the criteria that cannot apply.
+        let (offered, delivered) = (offered[row], delivered[row]);
         let count = |count| match count {
-            Count::OfferedC => Some(offered[row]),
-            Count::DeliveredC => Some(delivered[row]),
+            Count::OfferedC => Some(offered),
+            Count::DeliveredC => Some(delivered),
             _ => None,
         };
         rules.judge(count, length, false, contract)

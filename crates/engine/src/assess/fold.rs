@@ -187,6 +187,8 @@ impl Fold {
     }
 }
 
+const STRETCH: usize = 256;
+
 fn judge_blocks(
     blocks: &Rows,
     source: &Source,
@@ -199,15 +201,33 @@ fn judge_blocks(
         required::<Times>(&blocks.batch, "end")?.values(),
     );
     let (counts, one_suffices) = (Counts::of(&blocks.batch), source.one_direction());
-    let mut odd_length = 0;
-    for (row, ((&vc, &start), &end)) in blocks.subjects.iter().zip(starts).zip(ends).enumerate() {
-        let direction = counts.direction(row);
-        note(vc, direction, start);
-        odd_length += u64::from(!block::is_recommended_length(end - start));
-        let verdict =
-            counts.verdict(row, end - start, judging.contracts.at(vc, start), &judging.rules);
-        let marks = verdict.marks(if one_suffices { Direction::Both } else { direction });
-        runs.extend(vc, direction, Segment { start, end, marks });
+    let (vcs, mut odd_length) = (&blocks.subjects[..], 0);
+    // Short loops over short stretches, so that the cache misses of rows in random order overlap.
+    for first in (0..vcs.len()).step_by(STRETCH) {
+        let rows = first..vcs.len().min(first + STRETCH);
+        let (mut directions, mut marks) = ([Direction::Both; STRETCH], [Marks::NONE; STRETCH]);
+        directions
+            .iter_mut()
+            .zip(rows.clone())
+            .for_each(|(direction, row)| *direction = counts.direction(row));
+        let series =
+            || rows.clone().zip(&directions).map(|(row, direction)| (row, vcs[row], *direction));
+        std::hint::black_box(
+            series().fold(0, |touched, (_, vc, direction)| {
+                touched ^ runs.open[slot(vc, direction)].end
+            }),
+        );
+        series().for_each(|(row, vc, direction)| note(vc, direction, starts[row]));
+        for ((row, vc, direction), marks) in series().zip(&mut marks) {
+            let length = ends[row] - starts[row];
+            odd_length += u64::from(!block::is_recommended_length(length));
+            let verdict =
+                counts.verdict(row, length, judging.contracts.at(vc, starts[row]), &judging.rules);
+            *marks = verdict.marks(if one_suffices { Direction::Both } else { direction });
+        }
+        for ((row, vc, direction), marks) in series().zip(marks) {
+            runs.extend(vc, direction, Segment { start: starts[row], end: ends[row], marks });
+        }
     }
     Ok(Oddities { odd_length, excessive: counts.excessive(), unclassed: None })
 }
