@@ -99,7 +99,7 @@ fn for_people(vcs: &[Restated]) -> Vec<(&'static str, ArrayRef)> {
             .collect();
         match vc.deliveries.len() {
             0 => "the pipeline".to_owned(),
-            ..=3 => some.join(", "),
+            1..=3 => some.join(", "),
             all => format!("{} and {} more", some.join(", "), all - 3),
         }
     };

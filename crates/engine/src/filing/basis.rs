@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use x147_core::schedule::Schedule;
 use x147_core::table::Table;
 use x147_core::time::{self, Duration, Interval};
-use x147_pipeline::{Initial, Source};
+use x147_pipeline::Source;
 use x147_report::figures::{Exclusion, ExclusionKind, Hours, Input, Method, Methods};
 use x147_report::manifest;
 
@@ -77,15 +77,8 @@ fn method(view: &View, source: &Source) -> Method {
         }
         Table::Probes => settings.push(("hold", length(source.hold()))),
         Table::Status | Table::Tickets => {
-            let others = Table::ALL
-                .into_iter()
-                .any(|table| table.is_evidence() && table != Table::Tickets && view.has(table));
-            let default = if source.table == Table::Tickets && others {
-                Initial::Unknown
-            } else {
-                Initial::Available
-            };
-            settings.push(("initial", source.initial.unwrap_or(default).name().to_owned()));
+            settings
+                .push(("initial", crate::history::events::initial(view, source).name().to_owned()));
         }
         _ => {}
     }

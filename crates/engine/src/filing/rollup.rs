@@ -7,22 +7,8 @@ use x147_pipeline::Assess;
 use x147_report::figures::{Network, Time};
 
 use crate::sql::functions::exact_ratio::ratio;
-use crate::sql::functions::mean_ratio::{Mean, ONE};
+use crate::sql::functions::mean_ratio::Mean;
 use crate::sql::functions::timeline_tally::credited_and_counted;
-
-/// `mean_ratio`, a value at a time.
-impl Mean {
-    pub fn add(&mut self, value: Option<f64>) {
-        if let Some(value) = value {
-            self.sum += (value * ONE as f64) as i128;
-            self.count += 1;
-        }
-    }
-
-    pub fn value(&self) -> Option<f64> {
-        ratio(self.sum.checked_div(self.count.into())?, ONE)
-    }
-}
 
 /// One VC's sums, with the numerator and denominator of its availability.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

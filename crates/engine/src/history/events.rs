@@ -1,8 +1,8 @@
-//! Verdicts from sources that report only trouble: status events (X.147 Annex B) and tickets.
+//! Verdicts from status events (X.147 Annex B), and what they share with tickets: both report only trouble.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{Array, Float64Array, StringArray};
+use arrow::array::{Array, StringArray};
 use smallvec::SmallVec;
 use x147_core::marks::Marks;
 use x147_core::period::Period;
@@ -15,13 +15,12 @@ use x147_pipeline::{Initial, Source};
 use super::Evidence;
 use crate::Result;
 use crate::catalog::SourceId;
-use crate::columns::{Times, cell, optional, required};
-use crate::grouped::{Grouped, Timelines};
+
+use crate::grouped::Grouped;
 use crate::inventory::{Inventory, Term};
 use crate::names::{ABSENT, Key, Names};
 use crate::storage::changes::{self, Change};
-use crate::storage::records::Selection;
-use crate::storage::standing::Standing;
+
 use crate::view::View;
 
 /// The time that a source speaks for: what it `covers`, or the whole local days of its `records`.
@@ -31,6 +30,15 @@ pub(crate) fn covered(view: &View, source: &Source, records: Option<Interval>) -
         Some(period) => Period::parse(period, zone)?.interval(),
         None => records.map_or(Interval::new(0, 0), |records| zone.whole_days(records)),
     })
+}
+
+/// What holds where a source has reported nothing.
+pub(crate) fn initial(view: &View, source: &Source) -> Initial {
+    // The lack of a ticket proves little, so it is believed only when there is nothing better.
+    let is_better =
+        |table: Table| table.is_evidence() && table != Table::Tickets && view.has(table);
+    let doubted = source.table == Table::Tickets && Table::ALL.into_iter().any(is_better);
+    source.initial.unwrap_or(if doubted { Initial::Unknown } else { Initial::Available })
 }
 
 /// The keys of each inventory row's two ports. Empty if the inventory names none.
@@ -79,7 +87,7 @@ impl Statuses {
         let changes = Grouped::new(parts.collect::<Result<_>>()?);
         Ok(Self {
             covered,
-            initially_available: source.initial != Some(Initial::Unknown),
+            initially_available: initial(view, source) == Initial::Available,
             changes,
             ports: Arc::clone(ports),
         })
@@ -125,81 +133,5 @@ impl Evidence for Statuses {
                 )
             });
         }
-    }
-}
-
-pub(super) struct Tickets {
-    /// What holds where there is no ticket.
-    otherwise: Timeline,
-    outages: Timelines,
-}
-
-impl Tickets {
-    pub fn load(
-        view: &View,
-        id: SourceId,
-        source: &Source,
-        period: Interval,
-        names: &Names,
-    ) -> Result<Self> {
-        let mut files = view.catalog.records(Table::Tickets, Interval::ALWAYS)?;
-        files.retain(|file| file.source == Some(id));
-        let selection = Selection::new(Table::Tickets, files, Interval::ALWAYS);
-        let (mut outages, mut recorded): (_, Option<Interval>) = (Vec::new(), None);
-        let standing =
-            Standing { lake: &view.catalog.lake, workers: &view.workers, selection: &selection };
-        standing.each(&mut Names::default(), &|_| true, &mut |rows, _| {
-            let (starts, ends) =
-                (required::<Times>(&rows.batch, "start")?, optional::<Times>(&rows.batch, "end"));
-            let (degradation, causes) = (
-                optional::<Float64Array>(&rows.batch, "degradation"),
-                optional::<StringArray>(&rows.batch, "cause"),
-            );
-            for (row, vc) in names.find_all(required(&rows.batch, "vc_id")?).into_iter().enumerate()
-            {
-                let (start, end) = (starts.value(row), cell(ends, row));
-                let seen = Interval::new(start, end.unwrap_or(start) + 1);
-                recorded = Some(recorded.map_or(seen, |all| all.hull(seen)));
-                let cause =
-                    causes.filter(|causes| causes.is_valid(row)).map(|causes| causes.value(row));
-                let excluded = view
-                    .pipeline
-                    .excluded_causes()
-                    .iter()
-                    .any(|excluded| Some(excluded.as_str()) == cause);
-                let span = Interval::new(start, end.unwrap_or(Interval::ALWAYS.end));
-                if vc != ABSENT
-                    && cell(degradation, row).is_none_or(|share| share == 1.0)
-                    && !excluded
-                    && span.overlaps(period)
-                {
-                    outages.push((vc, Segment::new(span, Marks::TICKET)));
-                }
-            }
-            Ok(())
-        })?;
-        let covered = covered(view, source, recorded)?;
-        outages.iter_mut().for_each(|(_, outage)| {
-            *outage = Segment::new(outage.interval().intersect(covered), outage.marks)
-        });
-        // The lack of a ticket proves little, so it is believed only when there is nothing better.
-        let only_evidence = !Table::ALL
-            .into_iter()
-            .any(|table| table.is_evidence() && table != Table::Tickets && view.has(table));
-        let available =
-            source.initial.map_or(only_evidence, |initial| initial == Initial::Available);
-        let otherwise =
-            Timeline::from_iter([Segment::new(covered, Marks::AVAILABLE.when(available))]);
-        Ok(Self { otherwise, outages: Timelines::superimposed(vec![outages]) })
-    }
-}
-
-impl Evidence for Tickets {
-    fn table(&self) -> Table {
-        Table::Tickets
-    }
-
-    fn marks(&self, vc: Key, _: &[Term], out: &mut Timeline) {
-        out.overlay(self.otherwise.segments(), self.outages.get(vc));
     }
 }

@@ -5,6 +5,7 @@
 pub(crate) mod events;
 pub(crate) mod layer;
 pub(crate) mod plans;
+pub(crate) mod tickets;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -155,7 +156,7 @@ impl History {
                 .push(Box::new(events::Statuses::load(view, id, source, period, &names, &ports)?));
         }
         for (id, source) in view.sources_of(Table::Tickets) {
-            evidence.push(Box::new(events::Tickets::load(view, id, source, period, &names)?));
+            evidence.push(Box::new(tickets::Tickets::load(view, id, source, period, &names)?));
         }
         let plans = plans::Plans::load(view, period, inventory.as_ref(), &names)?;
         Ok(Self { period, names, inventory, evidence, vcs, plans, view: Arc::clone(view) })

@@ -58,15 +58,14 @@ impl Engine {
     pub fn run(&self, options: &RunOptions, progress: &dyn Progress) -> Result<Summary> {
         let began = Instant::now();
         let custom_audits = audit::custom(self.pipeline())?;
-        let sources = self.pipeline().sources.iter().zip(crate::sources::labels(self.pipeline()));
-        let sources = sources.map(|(source, label)| SourceSummary {
-            source: label,
+        let sources = self.pipeline().sources.iter().map(|source| SourceSummary {
+            source: source.label(),
             table: source.table.to_string(),
             ..SourceSummary::default()
         });
-        let mut published = Tally::default();
-        published.summary =
+        let summary =
             Summary { sources: sources.collect(), dry_run: options.dry_run, ..Summary::default() };
+        let mut published = Tally { summary, ..Tally::default() };
         self.racing(|catalog| {
             let mut run = Run {
                 engine: self,

@@ -151,9 +151,7 @@ fn identify(
     let recognised = sources::recognise(&catalog.head, pipeline);
     let mut taken: BTreeSet<SourceId> = recognised.iter().flatten().copied().collect();
     let mut ids = Vec::new();
-    for (((source, label), inbox), mut id) in
-        pipeline.sources.iter().zip(sources::labels(pipeline)).zip(inboxes).zip(recognised)
-    {
+    for ((source, inbox), mut id) in pipeline.sources.iter().zip(inboxes).zip(recognised) {
         // A source that was renamed, or whose glob was edited, is known by the files that it delivered.
         for (other, old) in (0..).zip(old).filter(|(_, old)| old.table == source.table) {
             if id.is_none()
@@ -165,7 +163,7 @@ fn identify(
                 id = Some(other);
             }
         }
-        let (table, settings) = (source.table, source.to_json());
+        let (label, table, settings) = (source.label(), source.table, source.to_json());
         match id {
             Some(id) => {
                 let known = catalog.source_mut(id)?;

@@ -29,6 +29,9 @@ use crate::sql::scan::Relation;
 use crate::view::View;
 use crate::{Error, Result, columns};
 
+/// The figure that a sample estimates, from the whole timeline.
+type FullCount = fn(&Tally, UnknownPolicy) -> Option<f64>;
+
 pub(crate) const NATIVES: &[Native] = &[
     Native {
         signature: Signature {
@@ -75,7 +78,7 @@ fn beside_full_count<T: 'static>(
     planner: Planner,
     sample: impl Fn(&[Segment], &mut Planner) -> T + Clone + Send + Sync + 'static,
     sampled: fn(&[T]) -> Columns,
-    (full_name, full): (&'static str, fn(&Tally, UnknownPolicy) -> Option<f64>),
+    (full_name, full): (&'static str, FullCount),
 ) -> Result<Relation> {
     let (bridge, unknown) = (view.pipeline.assess.bridge, view.pipeline.assess.unknown);
     let batch = move |names: StringArray, rows: &[T], tallies: &[Tally]| {

@@ -143,8 +143,8 @@ pub fn deliveries(
     for table in Table::ALL.into_iter().filter(|table| *table != Table::Tests) {
         let reach = Reach::of(table, &now.sources);
         // A register is delivered whole, so the rows that are in both of its versions are innocent.
-        let mut unmatched: BTreeMap<_, [Option<(DeliveryId, Interval, Vec<&str>)>; 2]> =
-            BTreeMap::new();
+        type Row<'a> = (DeliveryId, Interval, Vec<&'a str>);
+        let mut unmatched: BTreeMap<_, [Option<Row>; 2]> = BTreeMap::new();
         for (side, (view, suspects)) in [(then, &gone), (now, &came)].into_iter().enumerate() {
             let mut files = match table {
                 Table::Status => {

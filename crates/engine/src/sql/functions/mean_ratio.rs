@@ -17,7 +17,7 @@ use crate::Error;
 use crate::columns::cell;
 
 /// Ratios are added as integers in units of 2^-80, which holds every bit of any above 2^-27.
-pub(crate) const ONE: i128 = 1 << 80;
+const ONE: i128 = 1 << 80;
 const MOST_VALUES: i64 = 1 << 46;
 
 static DOCUMENTATION: LazyLock<Documentation> = LazyLock::new(|| {
@@ -77,11 +77,25 @@ impl AggregateUDFImpl for MeanRatio {
 
 #[derive(Debug, Default)]
 pub(crate) struct Mean {
-    pub sum: i128,
-    pub count: i64,
+    sum: i128,
+    count: i64,
+}
+
+fn fixed(ratio: f64) -> i128 {
+    // The conversion is slow, and most VCs were perfect.
+    if ratio == 1.0 { ONE } else { (ratio * ONE as f64) as i128 }
 }
 
 impl Mean {
+    pub fn add(&mut self, ratio: Option<f64>) {
+        self.sum += ratio.map_or(0, fixed);
+        self.count += i64::from(ratio.is_some());
+    }
+
+    pub fn value(&self) -> Option<f64> {
+        super::exact_ratio::ratio(self.sum.checked_div(self.count.into())?, ONE)
+    }
+
     fn count(&mut self, times: i64) -> PlanResult<()> {
         let count =
             self.count.checked_add(times).filter(|count| times >= 0 && *count <= MOST_VALUES);
@@ -104,8 +118,7 @@ impl Accumulator for Mean {
                 return Err(Error::Sql(format!("mean_ratio takes ratios from 0 to 1, and was given {ratio}; use avg for other numbers")).into());
             }
             self.count(times)?;
-            self.sum +=
-                if ratio == 1.0 { ONE } else { (ratio * ONE as f64) as i128 } * i128::from(times);
+            self.sum += fixed(ratio) * i128::from(times);
         }
         Ok(())
     }
@@ -130,11 +143,7 @@ impl Accumulator for Mean {
     }
 
     fn evaluate(&mut self) -> PlanResult<ScalarValue> {
-        Ok(ScalarValue::Float64(
-            self.sum
-                .checked_div(self.count.into())
-                .and_then(|mean| super::exact_ratio::ratio(mean, ONE)),
-        ))
+        Ok(ScalarValue::Float64(self.value()))
     }
 
     fn size(&self) -> usize {

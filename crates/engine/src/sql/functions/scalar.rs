@@ -42,7 +42,7 @@ impl Scalar {
         );
         Bound {
             function: self,
-            assess: assess.clone(),
+            assess: *assess,
             types: Types::variadic_any(Volatility::Immutable),
             documentation,
         }
