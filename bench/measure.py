@@ -116,7 +116,7 @@ class Bench:
         return statistics.median(timing() for _ in range(self.rounds))
 
     def side_by_side(self, *contenders: Callable[[], Job]) -> list[Job]:
-        """The median of each. They take turns, so that a slow spell of the machine hits them all."""
+        """The median of each. They take turns, so that a slow spell hits them all."""
         rounds = [[contender() for contender in contenders] for _ in range(self.rounds)]
         return [
             Job(

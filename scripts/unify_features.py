@@ -43,7 +43,7 @@ def units(*selection: str) -> dict[Unit, frozenset[str]]:
 def differing() -> dict[Unit, frozenset[str]]:
     """The crates that some single-package command would build with other features."""
     whole = units("--workspace")
-    selections = [("-p", "x147", "-e", "no-dev")]
+    selections: list[tuple[str, ...]] = [("-p", "x147", "-e", "no-dev")]
     for manifest in sorted(ROOT.glob("crates/*/Cargo.toml")):
         if "x147-features.workspace" in manifest.read_text():
             selections.append(("-p", f"x147-{manifest.parent.name}"))

@@ -78,7 +78,7 @@ impl Session {
         self.view.catalog.number
     }
 
-    /// The schedules and policies that this session applies, with the block rules that its timelines follow.
+    /// The schedules and policies that queries follow, with the block rules that made the timelines.
     pub fn pipeline(&self) -> &Pipeline {
         &self.view.pipeline
     }
