@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from measure import Bench, Job, true_period
+from cluster import nodes
+from measure import Bench, Job, size_mib, true_period
 from table import Row
 
 GIB = 1024
@@ -123,7 +124,24 @@ def scaling(bench: Bench) -> Iterator[Row]:
     yield Row("peak memory, likewise", "MiB", tenfold.peak_mib, once.peak_mib, at_most=1.5)
 
 
+def cluster(bench: Bench) -> Iterator[Row]:
+    """The day of 40,000 VCs on one and two executors of one thread, against the embedded engine."""
+    day, shuffles = bench.generate("day", 40_000, "--days 1"), bench.scratch / "shuffles"
+    with nodes(bench.binary, 1, bench.scratch / "unused") as small:
+        with nodes(bench.binary, 2, shuffles) as large:
+            bench.x147(day, "run", "--cluster", large, "--partitions", "4")
+            shuffled = size_mib(shuffles)
+            one, two, embedded = bench.side_by_side(
+                lambda: bench.job(day, "--cluster", small, "--partitions", "2"),
+                lambda: bench.job(day, "--cluster", large, "--partitions", "4"),
+                lambda: bench.job(day),
+            )
+    yield Row("two executors, against one", "s", two.seconds, one.seconds, speed_up=1.5)
+    yield Row("two executors, against embedded", "s", two.seconds, embedded.seconds, at_most=1.5)
+    yield Row("shuffled by the run", "MiB", shuffled)
+
+
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     case.__name__: case
-    for case in (duckdb, ragged, counters, gzip, memory, nights, status, scaling)
+    for case in (duckdb, ragged, counters, gzip, memory, nights, status, scaling, cluster)
 }

@@ -156,7 +156,7 @@ pub fn examples_run_on(demo: &Project) {
     for file in files("sql/examples", "sql") {
         let rows = session.collect(
             &std::fs::read_to_string(&file).unwrap(),
-            &[("period", "2026-08-15/2026-08-29".into())],
+            &[("period", "2026-07-20/2026-08-20".into())],
         );
         assert!(
             rows.unwrap_or_else(|error| panic!("{}: {error}", file.display())).num_rows() > 0,

@@ -70,6 +70,43 @@ fn any_split_into_deliveries_and_runs_in_any_order_gives_the_same_figures() {
 }
 
 #[test]
+fn a_network_that_grows_and_shrinks_reads_the_same_across_its_rosters_and_in_parts() {
+    let project = Project::new(
+        "sources: [{table: accounting, path: a.csv, defaults: {duration_s: 86400, offered_c: 9}}]",
+    );
+    let is_watched = |vc: u64, day: u64| {
+        (day * 15..day * 25 + 60).contains(&vc) && !(vc + day).is_multiple_of(13)
+    };
+    let (mut lines, mut expected) =
+        (String::from("vc_id,start,delivered_c\n"), std::collections::BTreeMap::new());
+    for (day, vc) in (0..8)
+        .flat_map(|day| (0..240).map(move |vc| (day, vc)))
+        .filter(|(day, vc)| is_watched(*vc, *day))
+    {
+        let is_down = (vc * 7 + day) % 11 == 0;
+        lines += &format!("{vc},2026-07-0{}T00:00:00Z,{}\n", day + 1, if is_down { 0 } else { 9 });
+        expected.entry(vc.to_string()).or_insert([0, 0])[usize::from(is_down)] += 86_400;
+    }
+    project.write("a.csv", lines);
+    project.run();
+    assert_eq!(project.rows("SELECT count(*) > 2 FROM files WHERE role = 'rosters'"), ["true"]);
+    let expected: Vec<_> = expected
+        .into_iter()
+        .map(|(vc, [up, down])| vec![vc, format!("{up}.0"), format!("{down}.0")])
+        .collect();
+    for engine in [project.engine(), project.engine_with(20_000)] {
+        let session = engine.session(SessionOptions::default()).unwrap();
+        let mut found = rows(
+            &session,
+            "SELECT vc_id, available_s, unavailable_s FROM vc_availability('2026-07')",
+        )
+        .unwrap();
+        found.sort();
+        assert_eq!(found, expected);
+    }
+}
+
+#[test]
 fn corrections_give_the_figures_that_the_right_records_would_have_and_retraction_undoes_them() {
     for seed in 0..6 {
         let (wrong, right, mut random) =

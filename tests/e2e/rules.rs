@@ -165,6 +165,16 @@ schedules:
 }
 
 #[test]
+fn a_recurring_window_can_name_one_vc() {
+    let project = Project::new(
+        "sources: [{table: inventory, path: i.csv}]\nexclusions: {maintenance: {weekly: {hours: ['Wed 00:00-00:10'], select: {vc_id: b}}}}",
+    );
+    project.write("i.csv", "vc_id\na\nb\n");
+    project.run();
+    assert_eq!(seconds(&project, FIRST_HOUR), ["a,0,0,3600", "b,0,0,3000"]);
+}
+
+#[test]
 fn an_hour_that_comes_twice_is_told_apart_by_its_series() {
     let project = Project::new(
         "timezone: Europe/Berlin\nsources: [{table: accounting, path: a.csv, defaults: {duration_s: 1800}}]\naudit: {max_rejects: 0.5}",

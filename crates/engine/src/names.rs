@@ -106,9 +106,11 @@ impl Names {
     /// The key of each name, or [`ABSENT`]. NULL is the empty name.
     pub fn find_all(&self, names: &StringArray) -> Vec<Key> {
         let (mut keys, mut last): (Vec<Key>, Key) = (Vec::with_capacity(names.len()), 0);
+        let mut stretch_after_miss = 2;
         while keys.len() < names.len() {
             // Exports list their VCs in the same order each time, so the next key is usually the last or the one after.
-            for row in keys.len()..names.len() {
+            let first = keys.len();
+            for row in first..names.len() {
                 let name = text_at(names, row);
                 if !self.is(last, name) {
                     last = last.wrapping_add(1);
@@ -118,7 +120,10 @@ impl Names {
                 }
                 keys.push(last);
             }
-            self.search(names, keys.len()..names.len().min(keys.len() + STRETCH), &mut keys);
+            // After a good run, a miss is only a VC left out, and one search picks up the order again.
+            let stretch = if keys.len() - first >= 4 { 1 } else { stretch_after_miss };
+            stretch_after_miss = if stretch == 1 { 2 } else { STRETCH.min(stretch * 4) };
+            self.search(names, keys.len()..names.len().min(keys.len() + stretch), &mut keys);
             last = keys.last().copied().unwrap_or(0);
         }
         keys
@@ -126,6 +131,9 @@ impl Names {
 
     /// Looks up a stretch of rows one step at a time, so that their cache misses overlap rather than queue.
     fn search(&self, names: &StringArray, rows: Range<usize>, keys: &mut Vec<Key>) {
+        if rows.len() <= 2 {
+            return keys.extend(rows.map(|row| self.find(text_at(names, row)).unwrap_or(ABSENT)));
+        }
         let first = keys.len();
         keys.extend(rows.clone().map(|row| self.hash(text_at(names, row))));
         let found = &mut keys[first..];

@@ -9,7 +9,7 @@ use arrow::array::{Array, ArrayRef, StringArray, UInt32Array};
 use arrow::datatypes::DataType;
 use x147_core::marks::Marks;
 use x147_core::table::Table;
-use x147_core::time::Day;
+use x147_core::time::{DAY, Day};
 use x147_core::timeline::{Segment, Timeline, sweep};
 use x147_lake::{Blob, Lake};
 
@@ -190,7 +190,11 @@ impl Days {
                 roster.0.iter().filter(|on| **on).count(),
                 active.iter().filter(|key| roster.has(**key)).count(),
             );
-            if listed + active.len() - 2 * shared <= 16 + active.len() / 50 {
+            // Drift costs a row a VC every day, and a new roster a row a VC once: renew when the first has caught up.
+            let recent = day.interval().widen(92 * DAY, 0);
+            let days = catalog.dated(recent, |file| file.roster.as_ref() == Some(&blob))?.len();
+            let drift = listed + active.len() - 2 * shared;
+            if drift <= 16 || drift * days.max(8) <= active.len() {
                 return Ok(blob);
             }
         }
