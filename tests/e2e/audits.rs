@@ -98,5 +98,20 @@ fn a_users_audit_sees_the_new_data_and_can_block_it() {
     );
     assert_eq!(project.rows("SELECT count(*) FROM accounting"), ["1"]);
     project.write("check.sql", "SELECT misspelt FROM outages($period)");
-    assert!(project.expect(3, &["run"]).stderr.contains("the audit could not run"));
+    assert!(project.expect(3, &["run"]).stderr.contains("audit no_outage did not pass"));
+}
+
+#[test]
+fn a_misspelt_column_in_a_selection_fails_the_run_and_every_figure_that_it_would_change() {
+    let project = Project::new(
+        "sources: [{table: inventory, path: i.csv}]\nexclusions: {maintenance: {w: {hours: ['Fri 05:00-06:00'], select: {custmer: Acme}}}}",
+    );
+    project.write("i.csv", "vc_id,customer\na,Acme\n");
+    assert!(project.expect(3, &["run"]).stderr.contains("did you mean `customer`?"));
+    assert!(
+        project
+            .expect(1, &["sql", "SELECT * FROM vc_availability('2026')"])
+            .stderr
+            .contains("`custmer`")
+    );
 }

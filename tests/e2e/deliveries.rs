@@ -208,3 +208,88 @@ fn a_vc_counts_once_listed_and_is_judged_again_when_its_contract_changes() {
     project.ok(&["lake", "retract", "i.csv"]);
     assert_eq!(states(), ["a,300,0", "b,300,0"]);
 }
+
+#[test]
+fn withdrawing_a_short_correction_restores_the_whole_block() {
+    let project = Project::new(BLOCKS);
+    project.write("in/1.csv", blocks(&[("a", "01T12:00", 0)]));
+    project.run();
+    project.write(
+        "in/1.csv",
+        "vc_id,start,duration_s,offered_c,delivered_c\na,2026-07-01T12:00:00Z,60,9,9\n",
+    );
+    project.run();
+    project.ok(&["lake", "retract", "./in/1.csv"]);
+    assert_eq!(outages(&project), ["a,300"]);
+}
+
+#[test]
+fn reading_a_file_again_does_not_bring_back_what_it_corrected() {
+    let project = Project::new(BLOCKS);
+    let local = |rows| blocks(rows).replace('Z', "");
+    project.write(
+        "in/1.csv",
+        local(&[
+            ("fixed", "01T12:00", 0),
+            ("lab", "01T12:00", 0),
+            ("kept", "01T12:00", 0),
+            ("gone", "01T12:00", 0),
+        ]),
+    );
+    project.run();
+    project.write(
+        "in/1.csv",
+        local(&[("fixed", "01T12:00", 100), ("lab", "01T12:00", 0), ("kept", "01T12:00", 0)]),
+    );
+    project.run();
+    project.pipeline(&BLOCKS.replace("}]", ", timezone: Europe/Berlin, where: vc_id <> 'lab'}]"));
+    assert!(project.expect(0, &["run"]).stderr.contains("stay as first read"));
+    assert_eq!(
+        project.rows("SELECT vc_id, start FROM outages('2026') ORDER BY 1"),
+        ["gone,2026-07-01T12:00:00Z", "kept,2026-07-01T10:00:00Z"]
+    );
+}
+
+#[test]
+fn files_keep_their_history_when_globs_are_merged_or_split() {
+    let pipeline = |table: &str, globs: &[&str]| {
+        let sources: Vec<_> =
+            globs.iter().map(|glob| format!("{{table: {table}, path: '{glob}'}}")).collect();
+        format!("sources: [{}]", sources.join(", "))
+    };
+    let project = Project::new(&pipeline("accounting", &["fix*.csv", "raw*.csv"]));
+    for (name, delivered) in [("raw.csv", 0), ("fix.csv", 9)] {
+        project.write(name, format!("vc_id,start,duration_s,offered_c,delivered_c\na,2026-07-01T12:00:00Z,300,9,{delivered}\n"));
+        project.run();
+    }
+    project.pipeline(&pipeline("accounting", &["*.csv"]));
+    project.run();
+    assert_eq!(project.rows("SELECT delivered_c FROM accounting"), ["9"]);
+
+    let project = Project::new(&pipeline("tickets", &["*.csv"]));
+    project.write("east.csv", "vc_id,start,end\n");
+    project.write("west.csv", "vc_id,start,end\nb,2026-07-01T00:00:00Z,\n");
+    project.run();
+    project.pipeline(&pipeline("tickets", &["e*.csv", "w*.csv"]));
+    project.run();
+    project.write("west.csv", "vc_id,start,end\nb,2026-07-01T00:00:00Z,2026-07-01T01:00:00Z\n");
+    project.run();
+    assert_eq!(outages(&project), ["b,3600"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_open_files_last_line_counts_once_the_file_is_closed() {
+    let project = Project::new("sources: [{table: status, path: s.csv, settle: 0s}]");
+    project
+        .write("s.csv", "vc_id,time,state\na,2026-07-01T00:00:00Z,down\na,2026-07-01T01:00:00Z,up");
+    let writer = std::fs::File::options().append(true).open(project.path("s.csv")).unwrap();
+    project.run();
+    assert_eq!(
+        (project.run()["files"].as_u64(), outages(&project)),
+        (Some(0), vec!["a,86400".to_owned()])
+    );
+    drop(writer);
+    project.run();
+    assert_eq!(outages(&project), ["a,3600"]);
+}

@@ -92,7 +92,7 @@ fn expiry_drops_raw_records_and_keeps_figures_and_filings() {
     project.run();
     project
         .engine()
-        .record_filing(&Period::parse("2020-07", &Default::default()).unwrap(), 1, &json!({}))
+        .record_filing(&Period::parse("2020-07", &Default::default()).unwrap(), None, 1, &json!({}))
         .unwrap();
     project.write("in/2.csv", in_2020(&[("b", "01T13:00", 0)]));
     project.run();
@@ -126,4 +126,21 @@ fn expiry_drops_raw_records_and_keeps_figures_and_filings() {
     );
     assert_eq!(outages("5").stdout, "n\n2\n");
     assert!(project.expect(1, &["lake", "retract", "in/2.csv"]).stderr.contains("expired"));
+}
+
+#[test]
+fn replacing_or_rereading_a_file_after_expiry_loses_nothing() {
+    let source = "sources: [{table: counters, path: c.csv, on_change: replace}]";
+    let (project, polls) = (
+        Project::new(source),
+        "vc_id,time,offered_c,delivered_c\na,2020-07-01 23:55:00,0,0\na,2020-07-02 00:10:00,100,0\n",
+    );
+    project.write("c.csv", polls);
+    project.run();
+    lake(&project, &["expire", "--records", "2020-07-02"]);
+    project.write("c.csv", format!("{polls}a,2020-07-02 00:15:00,200,100\n"));
+    project.run();
+    project.pipeline(&format!("timezone: Europe/Berlin\n{source}"));
+    project.run();
+    assert_eq!(project.rows("SELECT unavailable_s FROM outages('2020')"), ["900"]);
 }

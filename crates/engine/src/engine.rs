@@ -167,6 +167,7 @@ impl Engine {
     pub fn record_filing(
         &self,
         period: &Period,
+        customer: Option<&str>,
         snapshot: u64,
         manifest: &Value,
     ) -> Result<Filing> {
@@ -178,6 +179,7 @@ impl Engine {
                 interval: period.interval(),
                 snapshot,
                 filed_at: time::now(),
+                customer: customer.map(str::to_owned),
                 manifest,
             };
             catalog.head.filings.push(filing.clone());

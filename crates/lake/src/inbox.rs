@@ -63,6 +63,9 @@ impl Inbox {
     /// A relative `glob` starts at `folder`. One that names a folder matches the files in it.
     pub fn new(folder: &Path, glob: &str) -> Result<Self> {
         let remote = glob.contains("://");
+        // One spelling for each file, so that respelling a path does not make its files new.
+        let within = Path::new(glob).strip_prefix(folder).ok().and_then(Path::to_str);
+        let glob = within.filter(|rest| !rest.is_empty()).unwrap_or(glob);
         let literal = folder.join(glob);
         let (prefix, rest) =
             if glob.ends_with('/') && !glob.contains('*') || !remote && literal.is_dir() {
@@ -277,6 +280,10 @@ mod tests {
         assert_eq!(list("in/*"), ["in/a.csv", "in/b.csv"]);
         assert_eq!(list("./in"), ["in/a.csv", "in/b.csv"]);
         assert_eq!(list("**/*.csv"), ["in/a.csv", "in/b.csv", "in/old/d.csv", "q[1].csv"]);
+        assert_eq!(
+            listed(folder.path(), folder.path().join("in/a.*").to_str().unwrap()),
+            ["in/a.csv"]
+        );
         assert_eq!(list("in/*.part"), ["in/c.csv.part"]);
         assert_eq!(list("q[1].csv"), ["q[1].csv"]);
         assert_eq!(list("absent/*.csv"), [""; 0]);

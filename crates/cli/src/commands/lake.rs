@@ -40,7 +40,7 @@ enum Action {
         after_help = "Example:\n  x147 lake retract accounting/2026-07-14.csv"
     )]
     Retract {
-        /// A delivery's number, or a file as the `deliveries` table names it
+        /// A delivery's number, or a file as the `deliveries` table names it, for its latest version
         #[arg(value_name = "DELIVERY", required_unless_present = "source")]
         deliveries: Vec<String>,
         /// Everything from a source, as the `sources` table names it
@@ -111,8 +111,11 @@ pub fn run(Arguments { action, format }: &Arguments, context: &Context) -> Resul
             }
         }
         Action::Retract { deliveries, source } => {
-            let files =
-                deliveries.iter().filter(|name| name.parse::<u64>().is_err()).cloned().collect();
+            let files = deliveries
+                .iter()
+                .filter(|name| name.parse::<u64>().is_err())
+                .map(|path| path.trim_start_matches("./").to_owned())
+                .collect();
             let wanted = Retraction {
                 deliveries: deliveries.iter().filter_map(|id| id.parse().ok()).collect(),
                 files,
@@ -127,7 +130,11 @@ pub fn run(Arguments { action, format }: &Arguments, context: &Context) -> Resul
                 snapshots_before: cutoff(snapshots.as_ref())?,
                 dry_run: *dry_run,
             };
-            output::print_record(&engine.expire(expiry)?, *format)
+            let expired = engine.expire(expiry)?;
+            if *dry_run {
+                output::tell("note", "this is what would go. Nothing was deleted");
+            }
+            output::print_record(&expired, *format)
         }
     }
 }

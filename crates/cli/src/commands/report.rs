@@ -84,6 +84,12 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
             )));
         }
     };
+    let unjudged = report.slas.iter().filter(|sla| sla.vcs == 0).map(|sla| &sla.sla);
+    for sla in std::collections::BTreeSet::from_iter(unjudged) {
+        output::warn(&format!(
+            "the SLA `{sla}` has a cycle in which its `select` matches no VC, so it was not judged there"
+        ));
+    }
     if awaits_run {
         output::warn(AWAITS_RUN);
     }

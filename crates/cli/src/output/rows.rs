@@ -29,6 +29,10 @@ pub fn write_rows(
         return Err(failure);
     }
     match format {
+        // A statement such as CREATE VIEW has no columns.
+        Format::Table | Format::Csv if schema.fields().is_empty() => {
+            batches.try_for_each(|batch| batch.map(drop))?
+        }
         Format::Table => write_table(out, schema, batches)?,
         Format::Csv => write_csv(out, schema, batches)?,
         Format::Json => write_json(out, batches)?,
@@ -89,9 +93,6 @@ fn write_table(
     schema: &Schema,
     batches: impl Iterator<Item = Result<RecordBatch>>,
 ) -> Result {
-    if schema.fields().is_empty() {
-        return batches.into_iter().try_for_each(|batch| batch.map(drop));
-    }
     // A plan is meant to be read over several lines.
     let kept: &[char] = if schema.fields().first().is_some_and(|field| field.name() == "plan_type")
     {

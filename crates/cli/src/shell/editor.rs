@@ -34,8 +34,9 @@ impl Completer for Helper {
 impl Validator for Helper {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         let text = context.input().trim();
-        let is_whole =
-            text.is_empty() || text.starts_with('.') || x147_engine::ends_statement(text);
+        let is_whole = ["", "quit", "exit"].contains(&text)
+            || text.starts_with('.')
+            || x147_engine::ends_statement(text);
         Ok(if is_whole { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
 }

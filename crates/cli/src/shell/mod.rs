@@ -169,9 +169,9 @@ pub fn run(session: &Session, parameters: &[(&str, Argument)], mut format: Forma
             line => line?,
         };
         history.iter().for_each(|file| _ = editor.append_history(file));
-        let words: Vec<&str> = line.split_whitespace().collect();
+        let words: Vec<&str> = line.trim_end().trim_end_matches(';').split_whitespace().collect();
         let outcome = match words[..] {
-            [".quit" | ".exit"] => return Ok(()),
+            [".quit" | ".exit" | "quit" | "exit"] => return Ok(()),
             [first, ..] if first.starts_with('.') => {
                 output::print(|out| command(out, session, &words, &mut format))
             }

@@ -162,12 +162,15 @@ impl<'a> Assessor<'a> {
         for deliveries in deliveries.chunk_by(|a, b| a.source == b.source) {
             let source = deliveries[0].source;
             let table = self.catalog.source_mut(source)?.table;
-            withdraw::remove_rows(self.catalog, self.workers, table, source, deliveries)?;
+            let longest =
+                withdraw::remove_rows(self.catalog, self.workers, table, source, deliveries)?;
             self.shrunk.insert(source);
             let (reach, unexpired) = (self.reach(table), self.catalog.unexpired());
             let spans: Vec<_> = deliveries
                 .iter()
-                .filter_map(|delivery| Some(reach.around(delivery.keys?, delivery.longest)))
+                .filter_map(|delivery| {
+                    Some(reach.around(delivery.keys?, longest.max(delivery.longest)))
+                })
                 .collect();
             for span in &spans {
                 self.withdrawn

@@ -68,6 +68,9 @@ pub struct Filing {
     /// The snapshot that its figures came from. Expiry keeps all of it but the raw records.
     pub snapshot: u64,
     pub filed_at: Micros,
+    /// Set for one customer's statement.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub customer: Option<String>,
     /// What the report's own manifest said, as a page of the catalogue.
     pub(crate) manifest: Blob,
 }

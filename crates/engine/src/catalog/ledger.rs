@@ -25,6 +25,9 @@ pub(crate) struct Delivery {
     /// A digest of the settings that it was read with.
     pub reading: String,
     pub snapshot: u64,
+    /// It was still open for writing, so a last line with no end was not read.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub growing: bool,
     pub state: DeliveryState,
     /// The snapshot that replaced or retracted it.
     #[serde(default, skip_serializing_if = "is_default")]

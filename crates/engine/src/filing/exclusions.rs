@@ -89,8 +89,6 @@ impl Exclusions {
         }
         let mut recurring = Vec::new();
         for window in view.pipeline.recurring_maintenance() {
-            let key = format!("exclusions.maintenance.{}.select", window.name);
-            window.select.keys().try_for_each(|column| visit::check_column(&view, column, &key))?;
             recurring.push(window.schedule.within(period));
         }
         let tickets = if view.pipeline.excluded_causes().is_empty() {

@@ -153,9 +153,13 @@ impl Engine {
             recipe.write(Draft::new(&destination, &pipeline.timezone)?, true)?;
 
         let manifest = written.manifest_text.clone();
-        if let Some(earlier) =
-            destination.earlier()?.filter(|earlier| !options.file && *earlier != manifest)
-            && self.filed_as(&earlier)?.is_some()
+        let is_refiling = |filed: &Filed| {
+            options.file
+                && filed.manifest.period == recipe.period.name()
+                && filed.manifest.customer == recipe.customer
+        };
+        if let Some(earlier) = destination.earlier()?.filter(|earlier| *earlier != manifest)
+            && self.filed_as(&earlier)?.is_some_and(|filed| !is_refiling(&filed))
         {
             return Err(Error::Refused(format!(
                 "{} holds a report that was filed, and the new one differs, so it was left alone: give --out another folder",
@@ -169,7 +173,12 @@ impl Engine {
         if options.file && !self.is_latest_filing(&recipe, &manifest)? {
             let deposit = serde_json::to_value(Deposit { manifest, rules: recipe.rules })
                 .map_err(|cause| Error::Internal(cause.to_string()))?;
-            self.record_filing(&recipe.period, recipe.session.snapshot(), &deposit)?;
+            self.record_filing(
+                &recipe.period,
+                recipe.customer.as_deref(),
+                recipe.session.snapshot(),
+                &deposit,
+            )?;
         }
         Ok(Reported::Written { report: Box::new(report), files, unprintable, awaits_run })
     }

@@ -99,9 +99,9 @@ pub(super) fn judge(view: &Arc<View>, period: &Period) -> Result<Vec<Sla>> {
         }
         let (columns, values): (Vec<_>, Vec<_>) = sla.select.clone().into_iter().unzip();
         if !index.contains_key(&columns) {
-            columns.iter().try_for_each(|column| {
-                visit::check_column(view, column, &format!("slas.{name}.select"))
-            })?;
+            columns
+                .iter()
+                .try_for_each(|column| view.check_column(column, &format!("slas.{name}.select")))?;
         }
         index.entry(columns).or_default().entry(values).or_default().push(contracts.len());
         let terms = sla.terms();

@@ -15,7 +15,7 @@ use super::exclusions::Exclusions;
 use super::incidents::Impacts;
 use super::rollup::{Measure, Rollup, seconds};
 use super::tickets::Tickets;
-use super::visit::{self, Labels, Visitor};
+use super::visit::{Labels, Visitor};
 use crate::history::Vc;
 use crate::view::View;
 use crate::{Result, inventory};
@@ -108,7 +108,7 @@ impl Survey {
         match &view.pipeline.report.breakdowns {
             Some(columns) => {
                 for (index, column) in columns.iter().enumerate() {
-                    visit::check_column(view, column, &format!("report.breakdowns.{index}"))?;
+                    view.check_column(column, &format!("report.breakdowns.{index}"))?;
                     groupings.push(Grouping::new(column, false));
                 }
             }

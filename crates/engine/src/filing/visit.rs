@@ -10,7 +10,7 @@ use x147_core::time::{Interval, Micros};
 
 use crate::columns::{cell, optional};
 use crate::history::{self, History, Vc};
-use crate::inventory::{self, Term};
+use crate::inventory::Term;
 use crate::share::Share;
 use crate::view::View;
 use crate::{Error, Result};
@@ -101,23 +101,4 @@ pub fn stretches<'a>(
 
 pub fn row_at(vc: &Vc, instant: Micros) -> Option<u32> {
     vc.terms.iter().find(|term| term.interval().contains(instant)).map(|term| term.row)
-}
-
-/// Refuses a column that the inventory lacks, which would otherwise select or group nothing, unnoticed.
-/// `key` is where the pipeline names it.
-pub fn check_column(view: &View, name: &str, key: &str) -> Result<()> {
-    let labels = inventory::labels(&view.catalog)?;
-    let own = Table::Inventory
-        .columns()
-        .filter(|column| column.kind != Kind::Time)
-        .map(|column| column.name);
-    let known: Vec<&str> = own.chain(labels.iter().map(String::as_str)).collect();
-    if known.contains(&name) {
-        return Ok(());
-    }
-    let nearest = x147_pipeline::nearest(name, known).unwrap_or_default();
-    let message = format!(
-        "the inventory has no column `{name}` to select or group VCs by: did you mean `{nearest}`?"
-    );
-    Err(view.pipeline.error_at(view.pipeline.line_of(key), &message).into())
 }

@@ -90,6 +90,7 @@ impl Plans {
                 }
                 Ok(())
             })?;
+            view.check_windows()?;
             for window in view.pipeline.recurring_maintenance() {
                 let hours = marked(&window.schedule, Marks::MAINTENANCE);
                 if window.select.is_empty() {

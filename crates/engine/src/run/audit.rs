@@ -142,12 +142,23 @@ pub(super) fn run(
     ];
     let session = engine.preview(catalog.clone())?;
     let mut findings = Vec::new();
+    if let Err(Error::Pipeline(problem)) = session.view.check_columns() {
+        let (audit, severity) = ("unknown_column".into(), Severity::Fail.name().into());
+        findings.push(Finding {
+            audit,
+            severity,
+            rows: 0,
+            examples: Vec::new(),
+            error: Some(problem.to_string()),
+        });
+    }
     for (name, sql, severity) in audits.filter(|(.., severity)| *severity != Severity::Off) {
         let mut finding = Finding {
             audit: name.to_owned(),
             severity: severity.name().to_owned(),
             rows: 0,
             examples: Vec::new(),
+            error: None,
         };
         let outcome = session.query(sql, &parameters).and_then(|batches| {
             batches.into_iter().try_for_each(|batch| note(&mut finding, &batch?))
@@ -155,13 +166,10 @@ pub(super) fn run(
         match outcome {
             Ok(()) => {}
             // An audit that cannot run has not passed, but it is no reason to lose the night's data.
-            Err(Error::Sql(problem)) => {
-                finding.rows += 1;
-                finding.examples.insert(0, format!("the audit could not run: {problem}"));
-            }
+            Err(Error::Sql(problem)) => finding.error = Some(problem),
             Err(error) => return Err(error),
         }
-        findings.extend((finding.rows > 0).then_some(finding));
+        findings.extend((finding.rows > 0 || finding.error.is_some()).then_some(finding));
     }
     Ok(findings)
 }

@@ -237,6 +237,7 @@ impl Reading<'_> {
             path: file.path.clone(),
             bytes: file.bytes,
             stamp: file.stamp.clone(),
+            growing: candidate.growing,
             reading: plan::reading(self.source, self.ingest.pipeline),
             ..Delivery::default()
         };

@@ -5,6 +5,7 @@ pub(crate) mod expression;
 pub(crate) mod ingest;
 pub(crate) mod plan;
 mod summary;
+mod survey;
 
 use std::collections::BTreeSet;
 use std::time::Instant;
@@ -145,7 +146,7 @@ impl Run<'_> {
             if std::mem::take(&mut self.changed) {
                 let (now, before) = (&self.tally.summary, &published.summary);
                 let summary =
-                    format!("{} files, {} rows", now.files - before.files, now.rows - before.rows);
+                    format!("files {}, rows {}", now.files - before.files, now.rows - before.rows);
                 if self.catalog.commit("run", summary)? == Commit::Conflict {
                     return Ok(Commit::Conflict);
                 }
@@ -308,8 +309,8 @@ impl Books<'_> {
         outcome.notes.iter().for_each(|note| summary.warn(note.clone()));
         if delivery.too_old > 0 {
             summary.warn(format!(
-                "{}: {} rows were not used, because their days have expired",
-                delivery.path, delivery.too_old
+                "{}: {} rows were not used, because their days have expired{}", delivery.path, delivery.too_old,
+if candidate.table == Table::Status { ". A state that they would have changed stays as it was, on later days too, until an event dated after them is delivered" } else { "" }
             ));
         }
         if let Some(own) = self

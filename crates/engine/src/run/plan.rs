@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use x147_core::table::Table;
-use x147_core::time::{self, DAY, Duration, Interval};
+use x147_core::time::Interval;
 use x147_lake::{Found, Inbox};
-use x147_pipeline::{Format, Pipeline, Source};
+use x147_pipeline::{Pipeline, Source};
 
-use super::summary::{FileNote, Summary};
+use super::summary::Summary;
+use super::survey::Survey;
 use crate::assess::reach::Reach;
 use crate::assess::{JUDGED_BY_BLOCK, has_timelines};
-use crate::catalog::{Catalog, Delivery, DeliveryId, DeliveryState, KnownSource, SourceId};
+use crate::catalog::{Catalog, Delivery, DeliveryId, KnownSource, SourceId};
 use crate::workers::Workers;
 use crate::{Result, sources};
 
@@ -116,7 +117,15 @@ impl Plan {
             let remapped = old
                 .zip(old_pipeline.as_ref())
                 .is_some_and(|(old, then)| reading(old, then) != reading(source, pipeline));
+            let glob_of =
+                |other| plan.ids.iter().position(|id| *id == other).map(|index| &*inboxes[index]);
+            let siblings = catalog
+                .sources_of(source.table)
+                .filter(|(other, _)| *other != id)
+                .map(|(other, _)| (other, glob_of(other)))
+                .collect();
             let mut survey = Survey {
+                siblings,
                 catalog,
                 source,
                 id,
@@ -181,159 +190,4 @@ fn identify(
         ids.push(id.unwrap_or(catalog.head.sources.len() as SourceId - 1));
     }
     Ok(ids)
-}
-
-/// One source's files, set against the ledger.
-struct Survey<'a> {
-    catalog: &'a mut Catalog,
-    source: &'a Source,
-    id: SourceId,
-    label: &'a str,
-    inbox: &'a Arc<Inbox>,
-    reading: String,
-    summary: &'a mut Summary,
-}
-
-impl Survey<'_> {
-    /// New deliveries come with the id 0.
-    fn candidates(&mut self, workers: &Workers, remapped: bool) -> Result<Vec<Candidate>> {
-        let files = self.inbox.list(self.catalog.lake.store())?;
-        if files.is_empty() {
-            self.summary.warn(format!(
-                "no file matches {} (line {} of the pipeline)",
-                self.source.path, self.source.line
-            ));
-        }
-        let paths: Vec<&str> = files.iter().map(|file| file.path.as_str()).collect();
-        let ledger = self.catalog.deliveries_of(self.id, (!remapped).then_some(&paths))?;
-        let history = |file: &Found| ledger.get(&file.path).map_or(&[][..], Vec::as_slice);
-        let last_accepted = |file: &Found| {
-            history(file).iter().rfind(|delivery| delivery.state != DeliveryState::Refused)
-        };
-
-        // A file that was touched or copied, but is the same size, may well be the same.
-        let in_doubt = |file: &&Found| {
-            last_accepted(file)
-                .is_some_and(|last| last.bytes == file.bytes && last.stamp != file.stamp)
-        };
-        let inbox = Arc::clone(self.inbox);
-        let hashes = workers.map(files.iter().filter(in_doubt).cloned(), move |file| {
-            Ok((digest(&inbox, &file), file.path))
-        });
-        let hashes: BTreeSet<(Option<String>, String)> = hashes.collect::<Result<_>>()?;
-
-        let (mut candidates, mut rereads) = (Vec::new(), 0);
-        for file in &files {
-            let same = |last: &&Delivery| {
-                last.bytes == file.bytes
-                    && (last.stamp == file.stamp
-                        || hashes.contains(&(Some(last.blake3.clone()), file.path.clone())))
-            };
-            let standing =
-                history(file).iter().filter(|delivery| delivery.state == DeliveryState::Standing);
-            let (id, supersedes) = match last_accepted(file).filter(same) {
-                Some(last)
-                    if last.reading != self.reading
-                        && last.state == DeliveryState::Standing
-                        && self.can_redo(last) =>
-                {
-                    rereads += 1;
-                    (last.id, vec![last.clone()])
-                }
-                Some(last) => {
-                    self.summary.files_unchanged += 1;
-                    if last.stamp != file.stamp {
-                        self.catalog
-                            .record(Delivery { stamp: file.stamp.clone(), ..last.clone() })?;
-                    }
-                    continue;
-                }
-                None => (0, standing.filter(|_| self.source.replaces()).cloned().collect()),
-            };
-            let refusal =
-                history(file).last().filter(|last| last.state == DeliveryState::Refused).cloned();
-            candidates.push(Candidate {
-                id,
-                spare_id: 0,
-                source: self.id,
-                table: self.source.table,
-                file: file.clone(),
-                growing: false,
-                supersedes,
-                refusal,
-            });
-        }
-        if rereads > 0 {
-            self.summary.redone.push(format!(
-                "how `{}` is read has changed: reading {rereads} of its files again",
-                self.label
-            ));
-        }
-        let redone: BTreeSet<DeliveryId> = candidates
-            .iter()
-            .flat_map(|candidate| &candidate.supersedes)
-            .map(|delivery| delivery.id)
-            .collect();
-        let stale = ledger.values().flatten().filter(|old| {
-            old.state == DeliveryState::Standing
-                && old.reading != self.reading
-                && !redone.contains(&old.id)
-        });
-        if let stale @ 1.. = stale.count() * usize::from(remapped) {
-            let label = self.label;
-            self.summary.warn(format!("{stale} earlier deliveries of `{label}` stay as they were first read: their files have gone or changed, or their days have expired"));
-        }
-        Ok(self.complete(candidates))
-    }
-
-    fn can_redo(&self, delivery: &Delivery) -> bool {
-        !crate::upkeep::expires(self.source.table)
-            || delivery.keys.is_none_or(|keys| keys.start >= self.catalog.unexpired().start)
-    }
-
-    /// Leaves out the files that may still be being written.
-    fn complete(&mut self, mut candidates: Vec<Candidate>) -> Vec<Candidate> {
-        let now = time::now();
-        let recent: Vec<&Found> = candidates
-            .iter()
-            .map(|candidate| &candidate.file)
-            .filter(|file| now - file.modified < DAY)
-            .collect();
-        let open = self.inbox.being_written(&recent);
-        candidates.retain_mut(|Candidate { file, growing, .. }| {
-            let is_log = match self.source.format {
-                Some(format) => matches!(format, Format::Syslog | Format::Nagios),
-                None => {
-                    file.path.ends_with(".log")
-                        || file.path.ends_with("messages")
-                        || file.path.ends_with("syslog")
-                }
-            };
-            *growing = open.contains(&file.path) && (is_log || self.source.settle == Some(0));
-            let reason = match self.source.settle {
-                Some(settle) if settle > 0 && now - file.modified < settle => {
-                    format!("it changed less than {} ago", Duration(settle))
-                }
-                _ if open.contains(&file.path) && !*growing => {
-                    "a program has it open for writing".to_owned()
-                }
-                _ => return true,
-            };
-            self.summary.deferred.push(FileNote { path: file.path.clone(), reason });
-            false
-        });
-        candidates
-    }
-}
-
-/// `None` if the file cannot be read, which reading it as a delivery will then report.
-fn digest(inbox: &Inbox, file: &Found) -> Option<String> {
-    let local = inbox.fetch(file).ok()??;
-    Some(
-        blake3::Hasher::new()
-            .update_reader(std::fs::File::open(local.path()).ok()?)
-            .ok()?
-            .finalize()
-            .to_string(),
-    )
 }

@@ -65,6 +65,8 @@ pub struct Finding {
     pub rows: u64,
     /// The first few rows, as text.
     pub examples: Vec<String>,
+    /// Why it could not be run to the end, which counts as not passing.
+    pub error: Option<String>,
 }
 
 impl Summary {

@@ -127,7 +127,7 @@ impl Session {
         self.cancel.store(false, Ordering::Relaxed);
         Ok(statement::parse(sql, parameters)?.into_iter().map(|statement| {
             let stream = cancellable(&self.runtime, &self.cancel, async {
-                let plan = self.context.state().statement_to_plan(statement).await?;
+                let plan = self.context.state().statement_to_plan(statement).await.map_err(with_hint)?;
                 if SQLOptions::new().with_allow_dml(false).verify_plan(&plan).is_err() {
                     return Err(Error::Sql("SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result".into()));
                 }
@@ -149,6 +149,20 @@ Ok(execute_stream(physical, state.task_ctx())?)
         let batches = self.query(sql, parameters)?;
         let schema = batches.schema();
         Ok(arrow::compute::concat_batches(&schema, &batches.collect::<Result<Vec<_>>>()?)?)
+    }
+}
+
+/// Says so when a table that is not found is one of our table functions.
+fn with_hint(error: datafusion::error::DataFusionError) -> Error {
+    let error = Error::from(error);
+    let is_meant = |help: &super::FunctionHelp| {
+        error.to_string().ends_with(&format!(".{}' not found", help.name))
+    };
+    match super::function_help().into_iter().find(is_meant) {
+        Some(help) => {
+            Error::Sql(format!("{} is a function. For example: {}", help.syntax, help.example))
+        }
+        None => error,
     }
 }
 

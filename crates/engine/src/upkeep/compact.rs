@@ -31,7 +31,7 @@ impl Engine {
                 })
                 .filter(|run| run.len() > 1)
             {
-                let new = rewrite(catalog, &self.workers, old, |_| true)?;
+                let new = rewrite(catalog, &self.workers, old, |_, _, _| true)?;
                 // Files with different columns cannot merge.
                 if new.len() < old.len() {
                     (done.files_before, done.bytes_before) =
@@ -43,7 +43,7 @@ impl Engine {
                 }
             }
             let summary = (done.files_before > 0)
-                .then(|| format!("{} files into {}", done.files_before, done.files_after));
+                .then(|| format!("{} files merged into {}", done.files_before, done.files_after));
             Ok((done, summary))
         })
     }

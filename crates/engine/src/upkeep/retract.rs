@@ -12,7 +12,7 @@ use crate::{Engine, Error, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Retraction {
     pub deliveries: Vec<u64>,
-    /// Every standing version of these paths.
+    /// The latest standing version of each of these paths.
     pub files: Vec<String>,
     /// Everything from the sources with these labels.
     pub sources: Vec<String>,
@@ -42,6 +42,15 @@ fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
                 .cloned(),
         );
     }
+    let latest: std::collections::BTreeMap<_, _> = found
+        .iter()
+        .map(|delivery| ((delivery.source, delivery.path.clone()), delivery.id))
+        .collect();
+    found.retain(|delivery| {
+        latest[&(delivery.source, delivery.path.clone())] == delivery.id
+            || wanted.deliveries.contains(&delivery.id)
+            || wanted.sources.contains(&source(delivery).label)
+    });
     let ids = wanted
         .deliveries
         .iter()
@@ -107,7 +116,7 @@ impl Engine {
                 rows: deliveries.iter().map(|delivery| delivery.rows).sum(),
                 days_assessed,
             };
-            let summary = format!("{} deliveries, {} rows", done.deliveries, done.rows);
+            let summary = format!("deliveries {}, rows {}", done.deliveries, done.rows);
             Ok((done, Some(summary)))
         })
     }

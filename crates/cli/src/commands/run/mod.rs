@@ -63,12 +63,15 @@ pub fn conclude(summary: &Summary) -> Result {
     summary.refused.iter().for_each(|file| output::tell("left out", &file.reason));
     for finding in &summary.audits {
         let more = if finding.rows > finding.examples.len() as u64 { "; ..." } else { "" };
-        let message = format!(
-            "audit {} found {}: {}{more}",
-            finding.audit,
-            counted(finding.rows, "row"),
-            finding.examples.join("; ")
-        );
+        let message = match &finding.error {
+            Some(error) => format!("audit {} did not pass: {error}", finding.audit),
+            None => format!(
+                "audit {} found {}: {}{more}",
+                finding.audit,
+                counted(finding.rows, "row"),
+                finding.examples.join("; ")
+            ),
+        };
         output::tell(if finding.severity == "warn" { "warning" } else { "failed" }, &message);
     }
     let failed = |severity| summary.audits.iter().any(|finding| finding.severity == severity);
@@ -100,7 +103,7 @@ pub fn describe(out: &mut dyn Write, summary: &Summary) -> Result {
         let extras = [
             (source.rejects, "rejected"),
             (source.filtered, "filtered out"),
-            (source.rows_withdrawn, "earlier rows withdrawn"),
+            (source.rows_withdrawn, "withdrawn"),
             (source.odd_blocks, "blocks outside 10 s to 5 min"),
         ];
         parts.extend(

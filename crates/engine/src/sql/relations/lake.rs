@@ -230,6 +230,7 @@ fn filings(_: &View, all: &[crate::Filing]) -> Columns {
         ("end", instant(all, |filing| Some(filing.interval.end))),
         ("snapshot", count(all, |filing| Some(filing.snapshot))),
         ("filed_at", instant(all, |filing| Some(filing.filed_at))),
+        ("customer", text(all, |filing| filing.customer.as_ref())),
     ]
 }
 
