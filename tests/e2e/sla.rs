@@ -104,7 +104,9 @@ fn a_vc_is_under_a_contract_only_while_its_inventory_row_matches() {
 
 #[test]
 fn a_misspelt_column_is_refused_rather_than_selecting_nothing() {
-    let project = contracts("  Gold: {select: {teir: gold}, target: 99%}");
+    let project = contracts("  Gold: {select: {tier: gold}, target: 99%}");
+    project.write("x147.yaml", project.read("x147.yaml").replace("tier", "teir"));
+    assert!(project.expect(3, &["run"]).stderr.contains("did you mean `tier`"));
     let refused = project.expect(1, &["sql", "SELECT * FROM sla('2026-09')"]).stderr;
     assert!(refused.contains("line 7") && refused.contains("did you mean `tier`"), "{refused}");
 }
