@@ -70,7 +70,11 @@ pub fn records(keys: u64, values: u64) -> [Vec<String>; 4] {
 
 pub fn deliver(project: &Project, table: usize, number: usize, lines: &[String]) {
     let (name, header) = HEADERS[table];
-    project.write(&format!("{name}/{number:04}.csv"), format!("{header}\n{}\n", lines.join("\n")));
+    let path = format!("{name}/{number:04}.csv");
+    project.write(&path, format!("{header}\n{}\n", lines.join("\n")));
+    // Another test's child process can inherit the open file for an instant, and a young file would then be deferred.
+    let file = std::fs::File::open(project.path(&path)).unwrap();
+    file.set_modified(std::time::UNIX_EPOCH + std::time::Duration::from_secs(86_400)).unwrap();
 }
 
 /// Every VC's states, and every standing record, as text.
