@@ -1,7 +1,7 @@
 //! Two of Parquet's standard encodings, over whole slices.
 //!
-//! The parquet crate encodes value by value and hashes every one for its dictionaries, which took
-//! longer than parsing the CSV did. It still writes the page headers and footers, and does all the reading.
+//! The parquet crate encodes value by value, and would hash names that we have numbered already.
+//! It still writes the page headers and footers, and does all the reading.
 
 fn varint(mut value: u64, out: &mut Vec<u8>) {
     while value >= 0x80 {
