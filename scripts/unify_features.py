@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
-"""Regenerate crates/features/Cargo.toml; with --check, fail if it is out of date.
+"""Regenerate the pinned features of dependencies; with --check, fail if they are out of date.
 
 Cargo picks a dependency's features from the packages named on the command line, so
-`cargo run` and `cargo test -p x147-engine` would each build their own DataFusion.
-The features crate asks for the union, and the other crates depend on it.
+`cargo run` and `cargo test -p x147-sql` would each build their own DataFusion.
+The features crate asks for the union, and every crate that uses Arrow depends on it.
+DataFusion's own pins go in the sql crate, so that the crates below it do not build them.
 """
 
 import json
@@ -12,7 +13,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-MANIFEST = ROOT / "crates/features/Cargo.toml"
+SHARED = ROOT / "crates/features/Cargo.toml"
+SQL = ROOT / "crates/sql/Cargo.toml"
 MARK = "# Written by scripts/unify_features.py.\n"
 
 # (built for the host, name, version)
@@ -55,21 +57,29 @@ def differing() -> dict[Unit, frozenset[str]]:
     }
 
 
+def section(title: str, pins: dict[Unit, frozenset[str]]) -> str:
+    text = f"\n[{title}]\n"
+    for (_, name, version), features in sorted(pins.items()):
+        major, minor = version.split("+")[0].split(".")[:2]
+        series = f"0.{minor}" if major == "0" else major
+        text += (
+            f'{name}-{series.replace(".", "-")} = {{ package = "{name}", '
+            f'version = "{series}", default-features = false, '
+            f"features = {json.dumps(sorted(features))} }}\n"
+        )
+    return text
+
+
 def write(pins: dict[Unit, frozenset[str]]) -> None:
-    text = MANIFEST.read_text().split(MARK)[0] + MARK
-    for host, section in ((False, "dependencies"), (True, "build-dependencies")):
-        text += f"\n[{section}]\n"
-        for (on_host, name, version), features in sorted(pins.items()):
-            if on_host == host:
-                release = version.split("+")[0]
-                major, minor = release.split(".")[:2]
-                series = f"0.{minor}" if major == "0" else major
-                text += (
-                    f'{name}-{series.replace(".", "-")} = {{ package = "{name}", '
-                    f'version = "{series}", default-features = false, '
-                    f"features = {json.dumps(sorted(features))} }}\n"
-                )
-    MANIFEST.write_text(text)
+    host = {unit: pins[unit] for unit in pins if unit[0]}
+    sql = {unit: pins[unit] for unit in pins if unit[1].startswith(("datafusion", "sqlparser"))}
+    shared = {unit: pins[unit] for unit in pins.keys() - host.keys() - sql.keys()}
+    for manifest, text in (
+        (SHARED, section("dependencies", shared) + section("build-dependencies", host)),
+        # A second table of dependencies, for every target.
+        (SQL, section("target.'cfg(all())'.dependencies", sql)),
+    ):
+        manifest.write_text(manifest.read_text().split(MARK)[0] + MARK + text)
 
 
 def main() -> None:

@@ -7,5 +7,5 @@ SELECT
     min(first) AS first,
     bool_or(disordered) AS disordered,
     count(*) AS tasks
-FROM _harvest
+FROM _ingest
 GROUP BY layer, vc_id, report

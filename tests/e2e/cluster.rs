@@ -5,8 +5,11 @@ use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use serde_json::Value;
-use x147_engine::{Cluster, Engine, Resources, SessionOptions};
+use x147_cluster::Cluster;
 use x147_pipeline::Pipeline;
+use x147_run::ViewOptions;
+use x147_sql::Engine;
+use x147_store::workers::Resources;
 
 use crate::durability::backfill;
 use crate::network::figures;
@@ -78,9 +81,7 @@ impl Nodes {
     }
 
     fn client(&self, engine: Engine) -> Engine {
-        engine
-            .on_cluster(Cluster { scheduler: self.scheduler.address.clone(), partitions: 2 })
-            .unwrap()
+        engine.on(Cluster::connect(self.scheduler.address.clone(), 2).unwrap())
     }
 }
 
@@ -97,7 +98,7 @@ fn same_as_local(project: &Project, engine: Engine) {
     let summary: Value = serde_json::from_str(&project.ok(&nodes.run("4"))).unwrap();
     assert_eq!(summary["executors"].as_object().unwrap().len(), 2, "{summary}");
     let client = nodes.client(engine);
-    slt::run_files(|| client.session(SessionOptions::default()).unwrap());
+    slt::run_files(|| client.session(ViewOptions::default()).unwrap());
 }
 
 #[test]
@@ -114,7 +115,9 @@ fn sql_gives_the_same_results_on_s3() {
     let pipeline = Pipeline::load(&project.path("x147.yaml")).unwrap();
     same_as_local(
         &project,
-        Engine::with_store(pipeline, bucket.store(), Resources::default()).unwrap(),
+        Engine::new(
+            x147_run::Project::with_store(pipeline, bucket.store(), Resources::default()).unwrap(),
+        ),
     );
 }
 

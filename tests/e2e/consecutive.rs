@@ -1,7 +1,7 @@
 //! The n-in-a-row rules, from files to figures.
 
 use x147_core::sampling::draw::Draws;
-use x147_core::time::{SECOND, rfc3339};
+use x147_core::time::{SECOND, Timestamp};
 
 use crate::project::Project;
 
@@ -172,7 +172,8 @@ fn any_split_into_files_and_runs_equals_a_naive_monitor() {
         }
 
         for hours in [0..HOURS, 8 * 24..HOURS, 49..72] {
-            let time = |hour: usize| rfc3339((JULY + hour as i64 * 3600) * SECOND);
+            let time =
+                |hour: usize| (Timestamp::EPOCH + (JULY + hour as i64 * 3600) * SECOND).to_string();
             let mut expected = Vec::new();
             for (vc, sides) in pictures.iter().enumerate() {
                 let [forward, backward] = [0, 1].map(|side| naive(&sides[side], dating == "onset"));

@@ -6,8 +6,11 @@ use std::time::Instant;
 use object_store::memory::InMemory;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use x147_engine::{Engine, Resources, RunOptions, SessionOptions, Store};
+use x147_lake::Store;
 use x147_pipeline::Pipeline;
+use x147_run::{RunOptions, ViewOptions};
+use x147_sql::Engine;
+use x147_store::workers::Resources;
 
 use crate::deliveries::blocks;
 use crate::faults::{Fault, Faulty};
@@ -23,16 +26,17 @@ audit: {max_rejects: 0.5, checks: {stale_feed: 'off', future_times: 'off', low_c
     );
     let engine = |objects| {
         let one_thread = Resources { threads: 1.try_into().ok(), memory_limit: None };
-        Engine::with_store(
+        x147_run::Project::with_store(
             Pipeline::load(&project.path("x147.yaml")).unwrap(),
             Store::over(objects, "memory"),
             one_thread,
         )
+        .map(Engine::new)
         .unwrap()
     };
     let state = |engine: &Engine| {
-        assert_eq!(engine.check().unwrap().damage, [""; 0]);
-        let session = engine.session(SessionOptions::default()).unwrap();
+        assert_eq!(engine.project.check().unwrap().damage, [""; 0]);
+        let session = engine.session(ViewOptions::default()).unwrap();
         let query = "SELECT vc_id, start, causes FROM outages('2026-07') UNION ALL SELECT vc_id, start, file FROM accounting";
         (session.snapshot(), std::collections::BTreeSet::from_iter(rows(&session, query).unwrap()))
     };
@@ -91,7 +95,7 @@ const IN_STEPS: [&str; 3] = ["run", "--step-size", "2KiB"];
 fn assert_complete(project: &Project, expected: &[Vec<String>]) {
     assert_eq!(figures(&project.engine()), expected);
     assert_eq!(project.rows("SELECT count(*) = count(DISTINCT file) FROM deliveries"), ["true"]);
-    assert_eq!(project.engine().check().unwrap().damage, [""; 0]);
+    assert_eq!(project.engine().project.check().unwrap().damage, [""; 0]);
 }
 
 #[test]
@@ -110,13 +114,13 @@ fn a_run_killed_at_any_moment_is_finished_by_the_next() {
             run.kill().unwrap();
             run.wait().unwrap();
             if project.path("lake/snapshots/0000000001.json").exists() {
-                assert_eq!(project.engine().check().unwrap().damage, [""; 0]);
+                assert_eq!(project.engine().project.check().unwrap().damage, [""; 0]);
             }
         }
         project.ok(&IN_STEPS);
         project.ok(&["lake", "expire"]);
         assert_complete(&project, &expected);
-        assert_eq!(project.engine().check().unwrap().unused_files, 0);
+        assert_eq!(project.engine().project.check().unwrap().unused_files, 0);
     }
 }
 
@@ -159,7 +163,7 @@ fn a_reader_sees_one_snapshot_throughout() {
     project.write("in/1.csv", blocks(&[("a", "01T12:00", 0)]));
     project.run();
     let engine = project.engine();
-    let session = engine.session(SessionOptions::default()).unwrap();
+    let session = engine.session(ViewOptions::default()).unwrap();
     project.write("in/2.csv", blocks(&[("a", "01T12:00", 100)]));
     project.run();
     project.ok(&["lake", "compact"]);

@@ -111,10 +111,10 @@ fn a_filing_is_its_draft_and_survives_upkeep_and_new_rules() {
         json!([["a", 0, null]])
     );
 
-    let now = Some(x147_core::time::now());
+    let now = Some(x147_core::time::Timestamp::now());
     let everything =
-        x147_engine::Expiry { records_before: now, snapshots_before: now, dry_run: false };
-    project.engine().expire(everything).unwrap();
+        x147_run::Expiry { records_before: now, snapshots_before: now, dry_run: false };
+    project.engine().project.expire(everything).unwrap();
     project.write("q3/signed.pdf", "a scan");
     let verified = project.expect(0, &["verify", "q3"]);
     assert!(verified.stderr.contains("signed.pdf"), "{verified:?}");

@@ -6,7 +6,8 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use x147_core::table::{Kind, Table};
-use x147_engine::{FunctionKind, SessionOptions, function_help};
+use x147_run::ViewOptions;
+use x147_sql::{FunctionKind, function_help};
 
 use crate::project::{Project, repository};
 
@@ -109,7 +110,7 @@ fn every_function_is_in_the_reference_and_its_example_runs() {
     let project = crate::slt::network();
     project.run();
     let engine = project.engine();
-    let session = engine.session(SessionOptions::default()).unwrap();
+    let session = engine.session(ViewOptions::default()).unwrap();
     let mut page = "\nParameters that end in `?` may be left out. [The rules](../rules.md#figures) define the figures.\n".to_owned();
     for group in function_help().chunk_by(|a, b| a.kind == b.kind) {
         page += match group[0].kind {
@@ -152,7 +153,7 @@ fn every_function_is_in_the_reference_and_its_example_runs() {
 /// Called by the demo's test, since making its lake is slow.
 pub fn examples_run_on(demo: &Project) {
     let engine = demo.engine();
-    let session = engine.session(SessionOptions::default()).unwrap();
+    let session = engine.session(ViewOptions::default()).unwrap();
     for file in files("sql/examples", "sql") {
         let rows = session.collect(
             &std::fs::read_to_string(&file).unwrap(),

@@ -2,7 +2,8 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use x147_engine::{Engine, SessionOptions};
+use x147_run::ViewOptions;
+use x147_sql::Engine;
 
 use crate::project::Project;
 use crate::slt::rows;
@@ -79,7 +80,7 @@ pub fn deliver(project: &Project, table: usize, number: usize, lines: &[String])
 
 /// Every VC's states, and every standing record, as text.
 pub fn figures(engine: &Engine) -> Vec<Vec<String>> {
-    let session = engine.session(SessionOptions::default()).unwrap();
+    let session = engine.session(ViewOptions::default()).unwrap();
     let queries = ["timeline('2026')".to_owned(), "outages('2026-07')".to_owned()]
         .map(|relation| format!("SELECT * FROM {relation}"));
     let records = HEADERS.map(|(table, columns)| format!("SELECT {columns} FROM {table}"));

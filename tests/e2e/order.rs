@@ -3,7 +3,7 @@
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use x147_engine::{Retraction, RunOptions, SessionOptions};
+use x147_run::{Retraction, RunOptions, ViewOptions};
 
 use crate::network::{PIPELINE, deliver, figures, records};
 use crate::project::Project;
@@ -17,7 +17,7 @@ fn all_at_once(tables: &[Vec<String>; 4]) -> Vec<Vec<String>> {
     engine.run(&RunOptions::default(), &()).unwrap();
 
     // The run's own fold must agree with the same reduction written in SQL.
-    let session = engine.session(SessionOptions::default()).unwrap();
+    let session = engine.session(ViewOptions::default()).unwrap();
     let seconds = |relation| {
         rows(&session, &format!("SELECT vc_id, available_s(timeline), unavailable_s(timeline) FROM {relation}('2026') WHERE vc_id < 'd' ORDER BY 1")).unwrap()
     };
@@ -61,7 +61,7 @@ fn any_split_into_deliveries_and_runs_in_any_order_gives_the_same_figures() {
                     )
                     .unwrap();
                 if random.random_bool(0.3) {
-                    engine.compact().unwrap();
+                    engine.project.compact().unwrap();
                 }
             }
         }
@@ -95,7 +95,7 @@ fn a_network_that_grows_and_shrinks_reads_the_same_across_its_rosters_and_in_par
         .map(|(vc, [up, down])| vec![vc, format!("{up}.0"), format!("{down}.0")])
         .collect();
     for engine in [project.engine(), project.engine_with(20_000)] {
-        let session = engine.session(SessionOptions::default()).unwrap();
+        let session = engine.session(ViewOptions::default()).unwrap();
         let mut found = rows(
             &session,
             "SELECT vc_id, available_s, unavailable_s FROM vc_availability('2026-07')",
@@ -139,7 +139,7 @@ fn corrections_give_the_figures_that_the_right_records_would_have_and_retraction
         assert_eq!(figures(&engine), all_at_once(&corrected), "seed {seed}");
 
         let files = crate::network::HEADERS.map(|(table, _)| format!("{table}/0001.csv")).into();
-        engine.retract(&Retraction { files, ..Retraction::default() }).unwrap();
+        engine.project.retract(&Retraction { files, ..Retraction::default() }).unwrap();
         assert_eq!(figures(&engine), all_at_once(&wrong), "seed {seed}");
     }
 }

@@ -5,8 +5,9 @@ use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
-use x147_engine::{Engine, Resources};
 use x147_pipeline::Pipeline;
+use x147_sql::Engine;
+use x147_store::workers::Resources;
 
 /// A path in the repository.
 pub fn repository(path: &str) -> PathBuf {

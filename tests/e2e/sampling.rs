@@ -23,7 +23,7 @@ fn plan(project: &Project, arguments: &str) -> Vec<(i64, i64)> {
     let span = |line: &str| {
         let times = line.split(',').take(2).collect::<Vec<_>>().join("/");
         let span = Period::parse(&times, &Zone::UTC).unwrap().interval();
-        (span.start / SECOND, span.end / SECOND)
+        (span.start.micros() / SECOND.micros(), span.end.micros() / SECOND.micros())
     };
     printed.lines().skip(1).map(span).collect()
 }

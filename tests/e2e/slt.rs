@@ -2,7 +2,9 @@
 
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use sqllogictest::{DBOutput, DefaultColumnType, Runner};
-use x147_engine::{Error, Session, SessionOptions};
+use x147_run::ViewOptions;
+use x147_sql::Session;
+use x147_store::Error;
 
 use crate::project::{Project, repository};
 
@@ -54,7 +56,7 @@ fn run_with(settings: &str) {
     project.run();
     let engine = project.engine();
     run_files(|| {
-        let session = engine.session(SessionOptions::default()).unwrap();
+        let session = engine.session(ViewOptions::default()).unwrap();
         session.collect(settings, &[]).unwrap();
         session
     });

@@ -92,6 +92,7 @@ fn expiry_drops_raw_records_and_keeps_figures_and_filings() {
     project.run();
     project
         .engine()
+        .project
         .record_filing(&Period::parse("2020-07", &Default::default()).unwrap(), None, 1, &json!({}))
         .unwrap();
     project.write("in/2.csv", in_2020(&[("b", "01T13:00", 0)]));

@@ -3,8 +3,11 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use x147_engine::{Cluster, Engine, Resources, Session, SessionOptions};
+use x147_cluster::Cluster;
 use x147_pipeline::Pipeline;
+use x147_run::ViewOptions;
+use x147_sql::{Engine, Session};
+use x147_store::workers::Resources;
 
 use crate::failure::Result;
 use crate::output;
@@ -23,6 +26,9 @@ pub struct Context {
     /// Work in parts and spill to disk to stay near this size, such as 1GiB [default: half of the machine's memory]
     #[arg(long, global = true, value_name = "SIZE", value_parser = memory_limit)]
     memory_limit: Option<usize>,
+    /// Log each phase with its time and counts, to stderr. RUST_LOG chooses more finely
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
 }
 
 /// Where `run`, `sql` and `report` do their work.
@@ -49,9 +55,7 @@ impl Placement {
     pub fn engine(&self, context: &Context) -> Result<Engine> {
         let engine = context.engine()?;
         Ok(match self.cluster.clone() {
-            Some(scheduler) => {
-                engine.on_cluster(Cluster { scheduler, partitions: self.partitions.into() })?
-            }
+            Some(scheduler) => engine.on(Cluster::connect(scheduler, self.partitions.into())?),
             None => engine,
         })
     }
@@ -96,7 +100,7 @@ impl Context {
 }
 
 /// Opens a session, and warns if the pipeline is ahead of the lake.
-pub fn session(engine: &Engine, options: SessionOptions) -> Result<Session> {
+pub fn session(engine: &Engine, options: ViewOptions) -> Result<Session> {
     let session = engine.session(options)?;
     if session.awaits_run() {
         output::warn(

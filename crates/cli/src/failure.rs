@@ -16,15 +16,15 @@ pub enum Failure {
 }
 
 impl Failure {
-    pub fn report(self) -> ExitCode {
+    /// The exit status, and what to tell the user.
+    pub fn outcome(self) -> (ExitCode, Option<String>) {
         let (status, message) = match self {
-            Self::ClosedPipe => return ExitCode::SUCCESS,
+            Self::ClosedPipe => return (ExitCode::SUCCESS, None),
             Self::Failed(message) => (1, message),
             Self::Usage(message) => (2, message),
             Self::Audit(message) => (3, message),
         };
-        crate::output::tell("error", &message);
-        ExitCode::from(status)
+        (ExitCode::from(status), Some(message))
     }
 }
 

@@ -3,6 +3,7 @@
 mod commands;
 mod context;
 mod failure;
+mod logging;
 mod output;
 mod shell;
 
@@ -14,9 +15,8 @@ use clap::Parser;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-static VERSION: LazyLock<String> = LazyLock::new(|| {
-    format!("{} (lake format {})", env!("CARGO_PKG_VERSION"), x147_engine::LAKE_FORMAT)
-});
+static VERSION: LazyLock<String> =
+    LazyLock::new(|| format!("{} (lake format {})", env!("CARGO_PKG_VERSION"), x147_lake::FORMAT));
 
 /// How available were your circuits? x147 keeps their records in a Parquet lake, judges them by
 /// ITU-T X.147, and gives the figures in SQL and in reports.
@@ -35,5 +35,6 @@ struct Arguments {
 
 fn main() -> ExitCode {
     let Arguments { command, context } = Arguments::parse();
-    command.run(&context).map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    logging::start(context.verbose);
+    command.run(&context).map_or_else(output::fail, |()| ExitCode::SUCCESS)
 }

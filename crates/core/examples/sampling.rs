@@ -12,11 +12,13 @@ use x147_core::sampling::network::{NetworkEstimate, NetworkSample, vcs_needed};
 use x147_core::sampling::plan::{Design, Planner};
 use x147_core::sampling::test::Test;
 use x147_core::tally::Tally;
-use x147_core::time::{DAY, HOUR, Interval, MINUTE, Micros, seconds};
+use x147_core::time::{DAY, Duration, HOUR, Interval, MINUTE, Timestamp};
 use x147_core::timeline::{Segment, Timeline};
 
-const QUARTER: Interval = Interval::new(0, 92 * DAY);
-const HALF_YEAR: Interval = Interval::new(0, 184 * DAY);
+const QUARTER: Interval =
+    Interval::new(Timestamp::EPOCH, Timestamp::from_micros(92 * DAY.micros()));
+const HALF_YEAR: Interval =
+    Interval::new(Timestamp::EPOCH, Timestamp::from_micros(184 * DAY.micros()));
 
 /// Two states with exponential times, whose means are in hours.
 #[derive(Clone, Copy)]
@@ -35,7 +37,8 @@ impl Process {
         let (mut now, mut up, mut outages) = (span.start, uniform() < self.availability(), vec![]);
         while now < span.end {
             let mean = if up { self.up } else { self.down };
-            let end = span.end.min(now + (-uniform().ln() * mean * HOUR as f64) as Micros);
+            let micros = -uniform().ln() * mean * HOUR.micros() as f64;
+            let end = span.end.min(now + Duration::from_micros(micros as i64));
             outages.extend((!up).then_some(Segment { start: now, end, marks: Marks::STATUS }));
             (now, up) = (end, !up);
         }
@@ -52,11 +55,11 @@ fn world(run: u64) -> Draws {
     Draws::new(!run)
 }
 
-/// The share of runs in which something held.
+/// The fraction of runs in which something held.
 #[derive(Default)]
-struct Share(f64, f64);
+struct Ratio(f64, f64);
 
-impl Share {
+impl Ratio {
     fn count(&mut self, held: bool) {
         *self = Self(self.0 + f64::from(held), self.1 + 1.0);
     }
@@ -72,7 +75,7 @@ impl Share {
 
 /// I.2 with 300 tests: how often the interval covers the period's full count, and the long run.
 fn availability(process: Process, span: Interval, runs: u64) -> [f64; 2] {
-    let mut covered: [Share; 2] = Default::default();
+    let mut covered: [Ratio; 2] = Default::default();
     for run in 0..runs {
         let timeline = timeline(span, process.outages(span, &mut world(run)));
         let mut planner = Planner::new(Design::tests(300), run);
@@ -81,7 +84,7 @@ fn availability(process: Process, span: Interval, runs: u64) -> [f64; 2] {
         covered[0].covers(bounds, measured(&timeline));
         covered[1].covers(bounds, process.availability());
     }
-    covered.map(|share| share.percent())
+    covered.map(|ratio| ratio.percent())
 }
 
 /// The percentage by which all runs' A over their F exceeds the truth, and how often the interval covers it.
@@ -93,20 +96,20 @@ struct Mtbso {
 /// I.3 over half a year, without follow-up samples and with them.
 fn mtbso(process: Process, design: Design, runs: u64) -> [Mtbso; 2] {
     let truth = process.up * 3600.0;
-    let mut sums: [(f64, f64, Share); 2] = Default::default();
+    let mut sums: [(f64, f64, Ratio); 2] = Default::default();
     for run in 0..runs {
         let timeline = timeline(HALF_YEAR, process.outages(HALF_YEAR, &mut world(run)));
         let mut planner = Planner::new(design, run);
         let followed = Counters::of_timeline(timeline.segments(), &mut planner, None);
         for (counters, sum) in [followed.without_follow_ups(), followed].iter().zip(&mut sums) {
-            sum.0 += seconds(counters.available);
+            sum.0 += counters.available.seconds();
             sum.1 += counters.all_failures() as f64;
             sum.2.covers(counters.bounds(poisson(counters.all_failures())), truth);
         }
     }
-    sums.map(|(a, f, share)| Mtbso {
+    sums.map(|(a, f, ratio)| Mtbso {
         bias: 100.0 * (a / f / truth - 1.0),
-        covered: share.percent(),
+        covered: ratio.percent(),
     })
 }
 
@@ -145,7 +148,7 @@ impl Network {
 
     /// How often the interval covers the quarter's Annex E figure, and how often the textbook's does.
     fn coverage(self, method: Method, runs: u64) -> [f64; 2] {
-        let mut shares: [Share; 2] = Default::default();
+        let mut ratios: [Ratio; 2] = Default::default();
         for run in 0..runs {
             let mut draws = world(run);
             let vcs = self.timelines(&mut draws);
@@ -159,11 +162,11 @@ impl Network {
                 Method::Sized(_) => around((1.0 - truth) / 5.0),
                 _ => estimate.bounds,
             };
-            shares[0].covers(Some(bounds), truth);
+            ratios[0].covers(Some(bounds), truth);
             let textbook = around(Z * estimate.vc_deviation / (estimate.vcs as f64).sqrt());
-            shares[1].covers(Some(textbook), truth);
+            ratios[1].covers(Some(textbook), truth);
         }
-        shares.map(|share| share.percent())
+        ratios.map(|ratio| ratio.percent())
     }
 
     fn estimate(
@@ -184,8 +187,8 @@ impl Network {
                 let mut planner = Planner::new(Design::tests(300), run);
                 let starts: Vec<_> = planner.plan([QUARTER]).starts().collect();
                 for vc in draws.choose(&mut all, count) {
-                    let test = |start: &Micros| Test {
-                        span: Interval::new(*start, start + TEST_LENGTH),
+                    let test = |start: &Timestamp| Test {
+                        span: Interval::new(*start, *start + TEST_LENGTH),
                         state: vc.at(*start).state(),
                         interval: None,
                         follow_up: false,
@@ -212,8 +215,8 @@ impl Network {
 }
 
 fn measured(vc: &Timeline) -> f64 {
-    let tally = Tally::of(vc.segments().iter().copied(), 0);
-    tally.available as f64 / tally.scheduled() as f64
+    let tally = Tally::of(vc.segments().iter().copied(), Duration::ZERO);
+    tally.available.micros() as f64 / tally.scheduled().micros() as f64
 }
 
 const fn process(up: f64, down: f64) -> Process {

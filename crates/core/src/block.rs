@@ -2,7 +2,7 @@
 
 use crate::marks::Marks;
 use crate::threshold::Threshold;
-use crate::time::{MINUTE, Micros, SECOND};
+use crate::time::{Duration, MINUTE, SECOND};
 
 /// A count that a block may carry. `_c` is committed traffic (DE=0), `_e` excess (DE=1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,7 +136,7 @@ impl Verdict {
 
 /// X.147 7.3.1 recommends blocks of 10 seconds to 5 minutes.
 #[inline]
-pub fn is_recommended_length(length: Micros) -> bool {
+pub fn is_recommended_length(length: Duration) -> bool {
     (10 * SECOND..=5 * MINUTE).contains(&length)
 }
 
@@ -146,7 +146,7 @@ impl BlockRules {
     pub fn judge(
         &self,
         count: impl Fn(Count) -> Option<u64>,
-        length: Micros,
+        length: Duration,
         physical_down: bool,
         contract: Contract,
     ) -> Verdict {
@@ -155,7 +155,8 @@ impl BlockRules {
             (None, None) => None,
             (a, b) => Some(a.unwrap_or(0) + b.unwrap_or(0)),
         };
-        let per_second = |events: u128| (events * SECOND as u128, length.max(0) as u128);
+        let per_second =
+            |events: u128| (events * SECOND.micros() as u128, length.micros().max(0) as u128);
         let limits = &self.thresholds;
 
         let (mut evaluated, mut failed) = (Marks::NONE, Marks::PHYSICAL.when(physical_down));

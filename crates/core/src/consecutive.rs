@@ -12,7 +12,7 @@ pub use machine::Errors;
 use crate::block::{Count, Direction};
 use crate::marks::Marks;
 use crate::threshold::Threshold;
-use crate::time::{Micros, SECOND};
+use crate::time::{Duration, SECOND};
 
 /// The standard that says which intervals are bad.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -86,7 +86,7 @@ pub struct Consecutive {
     pub p: u32,
     pub dating: Dating,
     /// The length of an interval, and so of a record.
-    pub interval: Micros,
+    pub interval: Duration,
 }
 
 /// What one interval was like, whatever came before or after it.
@@ -113,7 +113,7 @@ impl Class {
         }
     }
 
-    /// Where records overlap, the worst stands.
+    /// Where records overlap, the worst wins.
     fn of(marks: Marks, direction: Direction) -> Option<Self> {
         [Self::Bad, Self::Errored, Self::Clean]
             .into_iter()
@@ -141,12 +141,12 @@ impl Consecutive {
     pub fn judge(
         &self,
         counts: impl IntoIterator<Item = [Option<u64>; 2]>,
-        length: Micros,
+        length: Duration,
         physical_down: bool,
         idle_is_available: bool,
     ) -> Option<Class> {
         let single = length == self.interval;
-        if !single && length.checked_rem(self.interval) != Some(0) {
+        if !single && length.micros().checked_rem(self.interval.micros()) != Some(0) {
             return None;
         }
         if physical_down {

@@ -1,15 +1,15 @@
 //! Turning two polls of cumulative counters into a block.
 
-use crate::time::{MINUTE, Micros, SECOND};
+use crate::time::{Duration, MINUTE, SECOND};
 
 /// SNMP's sysUpTime counts hundredths of a second in 32 bits.
-const UPTIME_WRAPS_AT: Micros = (1 << 32) * (SECOND / 100);
+const UPTIME_WRAPS_AT: Duration = Duration::from_micros((1 << 32) * (SECOND.micros() / 100));
 
 /// A counter source's settings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CounterRules {
     pub wraps_at_32_bits: bool,
-    pub max_gap: Micros,
+    pub max_gap: Duration,
     pub max_frames_per_s: Option<u64>,
 }
 
@@ -18,9 +18,9 @@ impl CounterRules {
     #[inline]
     pub fn joins(
         &self,
-        elapsed: Micros,
-        earlier_uptime: Option<Micros>,
-        later_uptime: Option<Micros>,
+        elapsed: Duration,
+        earlier_uptime: Option<Duration>,
+        later_uptime: Option<Duration>,
     ) -> bool {
         let clock_wrapped = || {
             earlier_uptime.is_some_and(|up| up.saturating_add(elapsed + MINUTE) >= UPTIME_WRAPS_AT)
@@ -31,11 +31,12 @@ impl CounterRules {
 
     /// How far a count rose, or `None` if it was reset.
     #[inline]
-    pub fn rise(&self, earlier: u64, later: u64, elapsed: Micros) -> Option<u64> {
+    pub fn rise(&self, earlier: u64, later: u64, elapsed: Duration) -> Option<u64> {
         later.checked_sub(earlier).or_else(|| {
             let wrapped = (1u64 << 32).checked_sub(earlier).filter(|room| *room > 0)? + later;
             let within_line_rate = self.max_frames_per_s.is_none_or(|rate| {
-                u128::from(wrapped) * (SECOND as u128) < u128::from(rate) * elapsed as u128
+                u128::from(wrapped) * (SECOND.micros() as u128)
+                    < u128::from(rate) * elapsed.micros() as u128
             });
             (self.wraps_at_32_bits && wrapped < 1 << 31 && within_line_rate).then_some(wrapped)
         })
@@ -45,10 +46,11 @@ impl CounterRules {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::MICROSECOND;
 
     const RULES: CounterRules =
-        CounterRules { wraps_at_32_bits: true, max_gap: 20 * MINUTE, max_frames_per_s: None };
-    const POLL: Micros = 5 * MINUTE;
+        CounterRules { wraps_at_32_bits: true, max_gap: MINUTE.times(20), max_frames_per_s: None };
+    const POLL: Duration = MINUTE.times(5);
 
     #[test]
     fn a_fall_is_a_wrap_only_if_it_is_a_plausible_rise() {
@@ -72,12 +74,12 @@ mod tests {
     #[test]
     fn gaps_and_restarts_break_the_series() {
         assert!(RULES.joins(20 * MINUTE, None, None));
-        assert!(!RULES.joins(20 * MINUTE + 1, None, None));
-        assert!(RULES.joins(POLL, Some(0), Some(POLL)));
-        assert!(!RULES.joins(POLL, Some(1000 * SECOND), Some(POLL - 1)));
+        assert!(!RULES.joins(20 * MINUTE + MICROSECOND, None, None));
+        assert!(RULES.joins(POLL, Some(Duration::ZERO), Some(POLL)));
+        assert!(!RULES.joins(POLL, Some(1000 * SECOND), Some(POLL - MICROSECOND)));
         assert!(!RULES.joins(POLL, None, Some(SECOND)));
         // 42 949 672.96 s, less the poll and the minute of slack.
-        assert!(RULES.joins(POLL, Some(42_949_312_960_000), Some(SECOND)));
-        assert!(!RULES.joins(POLL, Some(42_949_312_959_999), Some(SECOND)));
+        assert!(RULES.joins(POLL, Some(Duration::from_micros(42_949_312_960_000)), Some(SECOND)));
+        assert!(!RULES.joins(POLL, Some(Duration::from_micros(42_949_312_959_999)), Some(SECOND)));
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::marks::Marks;
 use crate::tally::Outage;
-use crate::time::{Interval, MINUTE, Micros};
+use crate::time::{Duration, Interval, MINUTE};
 
 /// One VC's outage, with the users that it cut off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub struct Incident {
     /// From the first start to the last end.
     pub span: Interval,
     /// The unavailable time of its longest outage.
-    pub duration: Micros,
+    pub duration: Duration,
     pub outages: u64,
     pub vcs: u64,
     pub users: u64,
@@ -30,7 +30,7 @@ pub struct Incident {
 
 impl Incident {
     pub fn user_minutes(&self) -> f64 {
-        self.user_time as f64 / MINUTE as f64
+        self.user_time as f64 / MINUTE.micros() as f64
     }
 }
 
@@ -38,20 +38,20 @@ impl Incident {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rule {
     pub name: String,
-    pub duration: Micros,
+    pub duration: Duration,
     pub user_minutes: u64,
 }
 
 impl Rule {
     pub fn flags(&self, incident: &Incident) -> bool {
         incident.duration >= self.duration
-            && incident.user_time >= u128::from(self.user_minutes) * MINUTE as u128
+            && incident.user_time >= u128::from(self.user_minutes) * MINUTE.micros() as u128
     }
 }
 
 /// The incidents in order of time. Each is measured from its own first outage, not from its latest:
 /// in a large network some outage starts every few seconds, and a chain of them would never end.
-pub fn group(impacts: &mut [Impact], within: Micros) -> impl Iterator<Item = Incident> {
+pub fn group(impacts: &mut [Impact], within: Duration) -> impl Iterator<Item = Incident> {
     impacts.sort_unstable_by_key(|impact| impact.outage.span.start);
     let mut rest = impacts;
     std::iter::from_fn(move || {
@@ -62,7 +62,7 @@ pub fn group(impacts: &mut [Impact], within: Micros) -> impl Iterator<Item = Inc
         members.sort_unstable_by_key(|impact| impact.vc);
         let mut incident = Incident {
             span: first,
-            duration: 0,
+            duration: Duration::ZERO,
             outages: count as u64,
             vcs: 0,
             users: 0,
@@ -78,7 +78,7 @@ pub fn group(impacts: &mut [Impact], within: Micros) -> impl Iterator<Item = Inc
             incident.span = incident.span.hull(outage.span);
             incident.duration = incident.duration.max(outage.unavailable);
             incident.causes |= outage.causes;
-            incident.user_time += u128::from(*users) * outage.unavailable as u128;
+            incident.user_time += u128::from(*users) * outage.unavailable.micros() as u128;
         }
         Some(incident)
     })
@@ -87,9 +87,11 @@ pub fn group(impacts: &mut [Impact], within: Micros) -> impl Iterator<Item = Inc
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::Timestamp;
 
     fn impact(vc: u32, users: u32, minutes: std::ops::Range<i64>) -> Impact {
-        let span = Interval::new(minutes.start * MINUTE, minutes.end * MINUTE);
+        let at = |minute: i64| Timestamp::EPOCH + minute * MINUTE;
+        let span = Interval::new(at(minutes.start), at(minutes.end));
         Impact { vc, users, outage: Outage { span, unavailable: span.len(), causes: Marks::FLR } }
     }
 
@@ -98,7 +100,15 @@ mod tests {
         let mut impacts =
             [impact(3, 1, 8..9), impact(1, 10, 0..2), impact(2, 100, 5..45), impact(1, 10, 3..4)];
         let incidents: Vec<_> = group(&mut impacts, 5 * MINUTE)
-            .map(|i| (i.span.end / MINUTE, i.outages, i.vcs, i.users, i.user_minutes()))
+            .map(|i| {
+                (
+                    (i.span.end - Timestamp::EPOCH) / MINUTE,
+                    i.outages,
+                    i.vcs,
+                    i.users,
+                    i.user_minutes(),
+                )
+            })
             .collect();
         assert_eq!(incidents, [(45, 3, 2, 110, 4030.0), (9, 1, 1, 1, 1.0)]);
     }
@@ -107,7 +117,8 @@ mod tests {
     fn a_rule_needs_both_its_figures() {
         let rule = Rule { name: "47 CFR 4.9".into(), duration: 30 * MINUTE, user_minutes: 900_000 };
         let flagged = |users, minutes| {
-            group(&mut [impact(1, users, 0..minutes)], 0).any(|incident| rule.flags(&incident))
+            group(&mut [impact(1, users, 0..minutes)], Duration::ZERO)
+                .any(|incident| rule.flags(&incident))
         };
         assert!(flagged(30_000, 30));
         assert!(!flagged(29_999, 30));

@@ -5,6 +5,7 @@
 pub mod block;
 pub mod consecutive;
 pub mod counter;
+pub mod figures;
 pub mod incident;
 pub mod marks;
 pub mod percent;

@@ -1,10 +1,10 @@
 //! The periods that figures are asked for: `2026-Q3`, `2026-07`, `START/END` and the like.
 
+use jiff::Span;
 use jiff::civil::{Date, DateTime, ISOWeekDate, Weekday};
-use jiff::{Span, Timestamp};
 
 use crate::Invalid;
-use crate::time::{Interval, Micros, SECOND};
+use crate::time::{Interval, SECOND, Timestamp};
 use crate::zone::{Occurrence, Zone};
 
 /// A named stretch of time in one time zone.
@@ -78,7 +78,7 @@ impl Period {
     }
 
     /// As [`Period::parse`], and also `last-quarter` and `last-month`, counted back from `now`.
-    pub fn parse_at(text: &str, zone: &Zone, now: Micros) -> Result<Self, Invalid> {
+    pub fn parse_at(text: &str, zone: &Zone, now: Timestamp) -> Result<Self, Invalid> {
         let today = zone.local(now).date();
         let current = match text.trim() {
             "last-quarter" => Unit::Quarter.name(today),
@@ -161,16 +161,16 @@ fn calendar(text: &str) -> Option<(Unit, Date)> {
 }
 
 /// One side of `START/END`. The error is a remedy, where there is a better one than the list of forms.
-fn instant(text: &str, zone: &Zone) -> Result<Micros, Option<&'static str>> {
+fn instant(text: &str, zone: &Zone) -> Result<Timestamp, Option<&'static str>> {
     let text = text.trim();
     if let Some((Unit::Day, date)) = calendar(text) {
         return Ok(zone.midnight(date));
     }
-    if let Some(unix) = number::<Micros>(text, 10) {
-        return Ok(unix * SECOND);
+    if let Some(unix) = number::<i64>(text, 10) {
+        return Ok(Timestamp::EPOCH + unix * SECOND);
     }
-    if let Ok(absolute) = text.parse::<Timestamp>() {
-        return Ok(absolute.as_microsecond());
+    if let Ok(absolute) = text.parse::<jiff::Timestamp>() {
+        return Ok(Timestamp::from_jiff(absolute));
     }
     match zone.occurrence(text.parse::<DateTime>().map_err(|_| None)?) {
         Occurrence::Once(at) | Occurrence::Twice(at, _) => Ok(at),

@@ -7,18 +7,18 @@
 
 use crate::block::{BlockRules, Contract, Count, Verdict};
 use crate::counter::CounterRules;
-use crate::time::{Interval, Micros, SECOND};
+use crate::time::{Duration, Interval, SECOND, Timestamp};
 
 /// Loss too slight to be proved in one block is looked for in up to this many in a row.
 const LONGEST_PROOF: usize = 12;
 
 /// A verdict depends on no poll further from its block than this many times `max_gap`.
-pub const REACH_IN_GAPS: Micros = LONGEST_PROOF as Micros + 2;
+pub const REPLAY_GAPS: i64 = LONGEST_PROOF as i64 + 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Poll {
-    pub time: Micros,
-    pub uptime: Option<Micros>,
+    pub time: Timestamp,
+    pub uptime: Option<Duration>,
     pub sent: Option<u64>,
     pub received: Option<u64>,
 }
@@ -37,18 +37,18 @@ impl Total {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Reading {
-    time: Micros,
+struct Sample {
+    time: Timestamp,
     sent: Total,
     received: Total,
-    /// The most frames a second since the reading before.
+    /// The most frames a second since the sample before.
     line_rate: Option<u64>,
 }
 
 /// One port's polls.
 #[derive(Clone, Debug, Default)]
 pub struct Port {
-    readings: Vec<Reading>,
+    samples: Vec<Sample>,
     last: Option<Poll>,
 }
 
@@ -66,11 +66,11 @@ impl Port {
     /// Takes polls in order of time.
     pub fn push(&mut self, poll: Poll, rules: CounterRules) {
         let (time, line_rate) = (poll.time, rules.max_frames_per_s);
-        let mut reading =
-            Reading { time, sent: Total::default(), received: Total::default(), line_rate };
-        if let Some((last, before)) = self.last.zip(self.readings.last()) {
+        let mut sample =
+            Sample { time, sent: Total::default(), received: Total::default(), line_rate };
+        if let Some((last, before)) = self.last.zip(self.samples.last()) {
             let elapsed = time - last.time;
-            if elapsed <= 0 {
+            if elapsed <= Duration::ZERO {
                 return;
             }
             let rise = |counts: Option<(u64, u64)>| {
@@ -87,25 +87,26 @@ impl Port {
                     Some(rise) => Total { frames: total.frames + u128::from(rise), ..total },
                     None => Total { life: total.life.wrapping_add(1), frames: 0 },
                 };
-            (reading.sent, reading.received) =
+            (sample.sent, sample.received) =
                 (next(before.sent, sent), next(before.received, received));
         }
-        self.readings.push(reading);
+        self.samples.push(sample);
         self.last = Some(poll);
     }
 
-    fn received_at(&self, time: Micros) -> Option<Bounds> {
-        let at = self.readings.partition_point(|reading| reading.time < time);
-        let next = self.readings.get(at)?;
+    fn received_at(&self, time: Timestamp) -> Option<Bounds> {
+        let at = self.samples.partition_point(|sample| sample.time < time);
+        let next = self.samples.get(at)?;
         let Total { life, frames } = next.received;
         if next.time == time {
             return Some(Bounds { life, least: frames, likely: frames, most: frames });
         }
-        let last = self.readings[at.checked_sub(1)?];
+        let last = self.samples[at.checked_sub(1)?];
         let rise = next.received.since(last.received)?;
-        let (before, after) = ((time - last.time) as u128, (next.time - time) as u128);
+        let (before, after) =
+            ((time - last.time).micros() as u128, (next.time - time).micros() as u128);
         let at_line_rate = |length: u128| {
-            next.line_rate.map(|rate| (u128::from(rate) * length).div_ceil(SECOND as u128))
+            next.line_rate.map(|rate| (u128::from(rate) * length).div_ceil(SECOND.micros() as u128))
         };
         let is_credible = at_line_rate(before + after).is_some_and(|most| rise <= most);
         let most_in = |length| {
@@ -129,7 +130,7 @@ struct Block {
 }
 
 impl Block {
-    fn between(earlier: Reading, later: Reading, receiver: &Port) -> Option<Self> {
+    fn between(earlier: Sample, later: Sample, receiver: &Port) -> Option<Self> {
         let offered = later.sent.since(earlier.sent)?;
         let is_frozen = offered == 0 && later.received.since(earlier.received).unwrap_or(0) == 0;
         let received = receiver.received_at(earlier.time).zip(receiver.received_at(later.time));
@@ -149,7 +150,7 @@ pub fn judge(
     rules: &BlockRules,
     contract: Contract,
 ) -> Vec<(Interval, Verdict)> {
-    let pairs = sender.readings.windows(2);
+    let pairs = sender.samples.windows(2);
     let blocks: Vec<_> = pairs.map(|pair| Block::between(pair[0], pair[1], receiver)).collect();
     let beside = |first: usize, last: usize| {
         [first.wrapping_sub(1), last + 1].into_iter().filter_map(|at| *blocks.get(at)?)
@@ -195,13 +196,13 @@ pub fn judge(
     }
 
     let settle = |at: usize| {
-        let stands = match likely[at]? {
+        let holds = match likely[at]? {
             Verdict::Unavailable(_) => is_proved[at],
             // Next to a frozen block, the port may have been dead for nearly all of this one.
             Verdict::Available => rules.idle_is_available || !beside(at, at).any(|it| it.is_frozen),
             Verdict::None => false,
         };
-        stands.then_some((blocks[at]?.span, likely[at]?))
+        holds.then_some((blocks[at]?.span, likely[at]?))
     };
     (0..blocks.len()).filter_map(settle).collect()
 }
@@ -215,7 +216,7 @@ mod tests {
     use crate::time::MINUTE;
 
     const RULES: CounterRules =
-        CounterRules { wraps_at_32_bits: true, max_gap: 20 * MINUTE, max_frames_per_s: None };
+        CounterRules { wraps_at_32_bits: true, max_gap: MINUTE.times(20), max_frames_per_s: None };
 
     /// A port polled at these seconds, whose counters both rose by `frames` in each second.
     fn port(frames: &[u64], seconds: impl IntoIterator<Item = usize>, rules: CounterRules) -> Port {
@@ -225,7 +226,7 @@ mod tests {
             let count = Some((4_294_967_000 + frames[..second].iter().sum::<u64>()) % (1 << 32));
             port.push(
                 Poll {
-                    time: second as Micros * SECOND,
+                    time: Timestamp::EPOCH + second as i64 * SECOND,
                     uptime: None,
                     sent: count,
                     received: count,
@@ -249,7 +250,7 @@ mod tests {
         for (span, verdict) in
             judge(&sender, &receiver, &BlockRules::default(), Contract::default())
         {
-            letters[(span.start / SECOND / 10 - 1) as usize] =
+            letters[((span.start - Timestamp::EPOCH) / SECOND / 10 - 1) as usize] =
                 if verdict == Verdict::Available { 'A' } else { 'U' };
         }
         letters.into_iter().collect()
@@ -285,21 +286,22 @@ mod tests {
 
     #[test]
     fn a_restart_or_a_reset_of_the_receiver_is_not_loss() {
+        let minutes = |count: i64| Timestamp::EPOCH + count * MINUTE;
         for (uptime, count) in [(Some(SECOND), 2001), (None, 3)] {
             let (mut sender, mut receiver) = (Port::default(), Port::default());
             for (poll, received) in (0..).zip([1000, 2000, count, count + 1000]) {
                 let poll = Poll {
-                    time: poll * MINUTE,
+                    time: minutes(poll),
                     uptime: None,
                     sent: Some(1000 * poll as u64),
                     received: None,
                 };
                 sender.push(poll, RULES);
-                let uptime = uptime.filter(|_| poll.time == 2 * MINUTE);
+                let uptime = uptime.filter(|_| poll.time == minutes(2));
                 receiver.push(Poll { uptime, sent: None, received: Some(received), ..poll }, RULES);
             }
             let found = judge(&sender, &receiver, &BlockRules::default(), Contract::default());
-            let minute = |at| (Interval::new(at * MINUTE, (at + 1) * MINUTE), Verdict::Available);
+            let minute = |at| (Interval::new(minutes(at), minutes(at + 1)), Verdict::Available);
             assert_eq!(found, [minute(0), minute(2)]);
         }
     }

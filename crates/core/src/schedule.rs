@@ -7,7 +7,7 @@ use jiff::civil::{Date, Time};
 
 use crate::Invalid;
 use crate::marks::Marks;
-use crate::time::{DAY, Interval};
+use crate::time::{DAY, Duration, Interval};
 use crate::timeline::Timeline;
 use crate::zone::Zone;
 
@@ -35,7 +35,7 @@ impl Schedule {
     pub fn within(&self, span: Interval) -> Vec<Interval> {
         let mut open = Timeline::default();
         // Hours that began the evening before reach into the span.
-        for (date, _) in self.zone.days(span.widen(DAY * 2, 0)) {
+        for (date, _) in self.zone.days(span.widen(DAY * 2, Duration::ZERO)) {
             for hours in self.hours.iter().filter_map(|hours| hours.on(date, &self.zone)) {
                 open.add(hours.intersect(span), Marks::SCHEDULED);
             }

@@ -1,6 +1,36 @@
-//! Scheduled service time (X.147 7.5.1), and what maintenance does to it.
+//! Scheduled service time (X.147 7.5.1), and how maintenance and unobserved time count in it.
+
+use std::fmt;
 
 use crate::marks::Marks;
+
+/// How time with no verdict counts in availability.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum UnknownPolicy {
+    /// Availability is over the time that was observed.
+    #[default]
+    Exclude,
+    /// It counts as available.
+    Available,
+    /// It counts as unavailable.
+    Unavailable,
+}
+
+impl UnknownPolicy {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Exclude => "exclude",
+            Self::Available => "available",
+            Self::Unavailable => "unavailable",
+        }
+    }
+}
+
+impl fmt::Display for UnknownPolicy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
 
 /// How time in a maintenance window counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

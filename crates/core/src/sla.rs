@@ -4,7 +4,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use crate::period::Period;
 use crate::threshold::Threshold;
-use crate::time::{Interval, Micros, seconds};
+use crate::time::{Duration, Interval};
 use crate::zone::Zone;
 
 /// How a figure stands against its objective.
@@ -34,8 +34,8 @@ impl Outcome {
     }
 
     /// MTBSO is judged on observed time. With no failure, that time is only a lower bound of it.
-    pub fn of_mtbso(available_s: f64, failures: u64, objective: Micros) -> Self {
-        if available_s / failures.max(1) as f64 >= seconds(objective) {
+    pub fn of_mtbso(available_s: f64, failures: u64, objective: Duration) -> Self {
+        if available_s / failures.max(1) as f64 >= objective.seconds() {
             Self::Pass
         } else if failures > 0 {
             Self::Fail
@@ -96,7 +96,7 @@ impl Cycle {
     }
 }
 
-/// The share of the fee that is owed when availability is at least `from` and under `below`.
+/// The fraction of the fee that is owed when availability is at least `from` and under `below`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tier {
     pub from: Threshold,
@@ -107,18 +107,18 @@ pub struct Tier {
 /// Why a list of tiers does not give exactly one credit for each availability under the target.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum TierError {
-    #[error("the tier from {} below {} is empty: `from` must be less than `below`", share(*.0), share(*.1))]
+    #[error("the tier from {} below {} is empty: `from` must be less than `below`", percentage(*.0), percentage(*.1))]
     Empty(Threshold, Threshold),
-    #[error("no tier covers availability from {} below {}: add one, with `credit: 0%` if nothing is owed", share(*.0), share(*.1))]
+    #[error("no tier covers availability from {} below {}: add one, with `credit: 0%` if nothing is owed", percentage(*.0), percentage(*.1))]
     Gap(Threshold, Threshold),
-    #[error("two tiers cover availability from {} below {}: make each `below` the next tier's `from`", share(*.0), share(*.1))]
+    #[error("two tiers cover availability from {} below {}: make each `below` the next tier's `from`", percentage(*.0), percentage(*.1))]
     Overlap(Threshold, Threshold),
-    #[error("a tier reaches {}, above the target of {}: end the highest tier at the target", share(*.0), share(*.1))]
+    #[error("a tier reaches {}, above the target of {}: end the highest tier at the target", percentage(*.0), percentage(*.1))]
     AboveTarget(Threshold, Threshold),
 }
 
 /// A threshold as a percentage, in full where it has a decimal form: `99.95%`.
-pub fn share(threshold: Threshold) -> String {
+pub fn percentage(threshold: Threshold) -> String {
     match threshold.to_string().parse::<Decimal>() {
         Ok(ratio) => format!("{}%", (ratio * Decimal::ONE_HUNDRED).normalize()),
         Err(_) => threshold.to_string(),
@@ -150,11 +150,18 @@ pub fn check_tiers(tiers: &[Tier], target: Threshold) -> Result<(), TierError> {
     if under(covered, target) { Err(TierError::Gap(covered, target)) } else { Ok(()) }
 }
 
-/// The most that any one VC may suffer in a cycle, and the share of the fee owed if one suffers more.
+/// The most that any one VC may suffer in a cycle, and the fraction of the fee owed if one suffers more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limit {
-    pub max: i64,
+pub struct Limit<T = i64> {
+    pub max: T,
     pub credit: Decimal,
+}
+
+impl<T: Ord> Limit<T> {
+    /// The credit owed, if `got` is over the limit.
+    fn breached_by(self, got: T) -> Option<Decimal> {
+        (got > self.max).then_some(self.credit)
+    }
 }
 
 /// What a contract promises for each cycle.
@@ -164,10 +171,9 @@ pub struct Terms {
     pub basis: Basis,
     pub cycle: Cycle,
     pub outages: Option<Limit>,
-    /// In microseconds.
-    pub longest_outage: Option<Limit>,
+    pub longest_outage: Option<Limit<Duration>>,
     pub tiers: Vec<Tier>,
-    /// The largest share of the fee that the credits may add up to.
+    /// The largest fraction of the fee that the credits may add up to.
     pub cap: Decimal,
     pub fee: Option<Decimal>,
 }
@@ -180,7 +186,7 @@ pub struct Service {
     /// The time behind that figure, for one VC: the mean, or the worst VC's.
     pub counted_s: f64,
     pub most_outages: i64,
-    pub longest_outage: Micros,
+    pub longest_outage: Duration,
 }
 
 /// A contract judged for one window.
@@ -191,7 +197,7 @@ pub struct Settlement {
     /// The outage seconds a VC that the target allows, and how many are left. Negative when overspent.
     pub budget_s: Option<f64>,
     pub budget_left_s: Option<f64>,
-    /// The share of the fee owed, and that in money. None for part of a cycle, or if nothing was observed.
+    /// The fraction of the fee owed, and that in money. None for part of a cycle, or if nothing was observed.
     pub credit_ratio: Option<Decimal>,
     pub credit: Option<Decimal>,
 }
@@ -210,13 +216,16 @@ impl Terms {
             let holds = |tier: &&Tier| (tier.from.to_f64()..tier.below.to_f64()).contains(&got);
             owed += self.tiers.iter().find(holds).map_or(Decimal::ZERO, |tier| tier.credit);
         }
-        for (name, limit, got) in [
-            ("outages", self.outages, service.most_outages),
-            ("longest_outage", self.longest_outage, service.longest_outage),
+        for (name, credit) in [
+            ("outages", self.outages.and_then(|limit| limit.breached_by(service.most_outages))),
+            (
+                "longest_outage",
+                self.longest_outage.and_then(|limit| limit.breached_by(service.longest_outage)),
+            ),
         ] {
-            if let Some(limit) = limit.filter(|limit| got > limit.max) {
+            if let Some(credit) = credit {
                 breaches.push(name);
-                owed += limit.credit;
+                owed += credit;
             }
         }
         let settled = whole_cycle && service.availability.is_some();
@@ -240,16 +249,17 @@ impl Terms {
 }
 
 /// The sum of time × degradation inside `spans` (ITU-T E.860). Where tickets overlap, the worst one counts.
-pub fn degraded_time(tickets: &[(Interval, f64)], spans: &[Interval]) -> Micros {
+pub fn degraded_time(tickets: &[(Interval, f64)], spans: &[Interval]) -> Duration {
     let mut tickets = tickets.to_vec();
     tickets.sort_by(|a, b| b.1.total_cmp(&a.1));
     // Each ticket, worst first, is charged for the time that no worse one has claimed.
-    let (mut claimed, mut claimed_length, mut total) = (Vec::new(), 0, 0);
+    let (mut claimed, mut claimed_length, mut total) = (Vec::new(), Duration::ZERO, Duration::ZERO);
     for (ticket, degradation) in tickets {
         claimed.extend(spans.iter().map(|span| span.intersect(ticket)));
         claimed = Interval::coalesce(claimed);
-        let length: Micros = claimed.iter().map(|part| part.len()).sum();
-        total += ((length - claimed_length) as f64 * degradation).round() as Micros;
+        let length: Duration = claimed.iter().map(|part| part.len()).sum();
+        let charged = (length - claimed_length).micros() as f64 * degradation;
+        total += Duration::from_micros(charged.round() as i64);
         claimed_length = length;
     }
     total
@@ -258,6 +268,7 @@ pub fn degraded_time(tickets: &[(Interval, f64)], spans: &[Interval]) -> Micros 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::micros::interval;
     use crate::time::{DAY, HOUR};
 
     fn ratio(text: &str) -> Threshold {
@@ -281,8 +292,8 @@ mod tests {
         }
     }
 
-    fn month(availability: f64, most_outages: i64, longest_outage: Micros) -> Service {
-        let counted_s = seconds(30 * DAY);
+    fn month(availability: f64, most_outages: i64, longest_outage: Duration) -> Service {
+        let counted_s = (30 * DAY).seconds();
         Service { availability: Some(availability), counted_s, most_outages, longest_outage }
     }
 
@@ -315,7 +326,8 @@ mod tests {
     fn nothing_is_settled_on_part_of_a_cycle_or_on_no_evidence() {
         let part = gold().settle(month(0.5, 1, HOUR), false);
         assert_eq!((part.breaches, part.credit), (vec!["availability"], None));
-        let unseen = gold().settle(Service { availability: None, ..month(1.0, 0, 0) }, true);
+        let unseen =
+            gold().settle(Service { availability: None, ..month(1.0, 0, Duration::ZERO) }, true);
         assert_eq!((unseen.credit, unseen.budget_s), (None, None));
     }
 
@@ -348,7 +360,8 @@ mod tests {
         assert_eq!(judge(0.999_f64.next_down(), 1.0), Outcome::Pass);
         assert_eq!(judge(0.9, 0.999), Outcome::Undecided);
         assert_eq!(judge(0.9, 0.9989), Outcome::Fail);
-        let mtbso = |days, failures| Outcome::of_mtbso(seconds(days * DAY), failures, 30 * DAY);
+        let mtbso =
+            |days: i64, failures| Outcome::of_mtbso((days * DAY).seconds(), failures, 30 * DAY);
         assert_eq!([mtbso(60, 2), mtbso(30, 0)], [Outcome::Pass; 2]);
         assert_eq!([mtbso(59, 2), mtbso(29, 0)], [Outcome::Fail, Outcome::Undecided]);
     }
@@ -371,9 +384,9 @@ mod tests {
 
     #[test]
     fn overlapping_tickets_count_once_at_their_worst() {
-        let tickets = [(Interval::new(0, 100), 0.2), (Interval::new(50, 200), 0.5)];
+        let tickets = [(interval(0, 100), 0.2), (interval(50, 200), 0.5)];
         // 0..50 at 0.2, then 50..80 and 150..200 at 0.5.
-        let spans = [Interval::new(0, 80), Interval::new(150, 900)];
-        assert_eq!(degraded_time(&tickets, &spans), 10 + 15 + 25);
+        let spans = [interval(0, 80), interval(150, 900)];
+        assert_eq!(degraded_time(&tickets, &spans).micros(), 10 + 15 + 25);
     }
 }

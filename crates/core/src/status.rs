@@ -12,7 +12,7 @@ pub enum Status {
 
 // These never leave this module's `verdict`, and are never stored.
 const HEARD: Marks = Marks(1 << 30);
-const DOUBTED: Marks = Marks(1 << 29);
+const UNCERTAIN: Marks = Marks(1 << 29);
 
 impl Status {
     #[inline]
@@ -30,7 +30,7 @@ impl Status {
         match self {
             Self::Active => HEARD,
             Self::Inactive => HEARD | Marks::STATUS,
-            Self::Unknown => HEARD | DOUBTED,
+            Self::Unknown => HEARD | UNCERTAIN,
         }
     }
 }
@@ -41,7 +41,7 @@ pub fn verdict(origins: Marks, initially_available: bool) -> Marks {
     if origins.has(Marks::STATUS) {
         return Marks::STATUS;
     }
-    Marks::AVAILABLE.when(!origins.has(DOUBTED) && (origins.has(HEARD) || initially_available))
+    Marks::AVAILABLE.when(!origins.has(UNCERTAIN) && (origins.has(HEARD) || initially_available))
 }
 
 #[cfg(test)]

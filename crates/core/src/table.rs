@@ -233,7 +233,7 @@ impl Table {
         matches!(self, Self::Status | Self::Tickets)
     }
 
-    /// Whether all of one delivery's rows with one key stand, rather than only its last.
+    /// Whether all of one delivery's rows with one key are kept, rather than only its last.
     pub fn superimposes(self) -> bool {
         matches!(self, Self::Accounting | Self::Tickets | Self::Maintenance | Self::Tests)
     }
@@ -246,6 +246,11 @@ impl Table {
     /// Whether its rows give verdicts.
     pub fn is_evidence(self) -> bool {
         !matches!(self, Self::Inventory | Self::Maintenance | Self::Tests)
+    }
+
+    /// Whether its raw records can be deleted once timelines hold their verdicts.
+    pub fn expires(self) -> bool {
+        self.is_evidence() && !self.is_register()
     }
 }
 

@@ -1,17 +1,17 @@
 //! Counting a timeline: the times, outages and transitions behind X.147 7.5.
 
 use crate::marks::{Marks, State};
-use crate::time::{Interval, Micros};
+use crate::time::{Duration, Interval};
 use crate::timeline::Segment;
 
 /// The sums from which every availability parameter is a ratio.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
-    pub available: Micros,
-    pub unavailable: Micros,
-    pub unknown: Micros,
-    pub maintenance: Micros,
-    pub longest_outage: Micros,
+    pub available: Duration,
+    pub unavailable: Duration,
+    pub unknown: Duration,
+    pub maintenance: Duration,
+    pub longest_outage: Duration,
     pub outages: i64,
     pub available_runs: i64,
     /// Changes from available to unavailable, whatever unobserved time lay between.
@@ -24,25 +24,25 @@ pub struct Tally {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outage {
     pub span: Interval,
-    pub unavailable: Micros,
+    pub unavailable: Duration,
     pub causes: Marks,
 }
 
 impl Tally {
     /// Counts a timeline whose gaps are unscheduled. Unknown time longer than `bridge` ends a run.
-    pub fn of(timeline: impl IntoIterator<Item = Segment>, bridge: Micros) -> Self {
+    pub fn of(timeline: impl IntoIterator<Item = Segment>, bridge: Duration) -> Self {
         Self::with_outages(timeline, bridge, |_| {})
     }
 
     /// As [`Tally::of`], handing over each outage in order.
     pub fn with_outages(
         timeline: impl IntoIterator<Item = Segment>,
-        bridge: Micros,
+        bridge: Duration,
         mut each: impl FnMut(Outage),
     ) -> Self {
         let mut tally = Self::default();
         let mut outage: Option<Outage> = None;
-        let (mut last_observed, mut unobserved) = (State::Unknown, 0);
+        let (mut last_observed, mut unobserved) = (State::Unknown, Duration::ZERO);
         for segment in timeline {
             let (length, state) = (segment.interval().len(), segment.marks.state());
             if segment.marks.has(Marks::MAINTENANCE) {
@@ -68,7 +68,7 @@ impl Tally {
             } else {
                 let run = outage.get_or_insert(Outage {
                     span: segment.interval(),
-                    unavailable: 0,
+                    unavailable: Duration::ZERO,
                     causes: Marks::NONE,
                 });
                 run.span.end = segment.end;
@@ -79,13 +79,13 @@ impl Tally {
                 tally.outages += i64::from(starts_run);
                 tally.failures += i64::from(last_observed == State::Available);
             }
-            (last_observed, unobserved) = (state, 0);
+            (last_observed, unobserved) = (state, Duration::ZERO);
         }
         outage.into_iter().for_each(each);
         tally
     }
 
-    pub fn scheduled(&self) -> Micros {
+    pub fn scheduled(&self) -> Duration {
         self.available + self.unavailable + self.unknown
     }
 }
@@ -93,6 +93,7 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::micros::{instant, interval, length};
 
     /// One microsecond a character: up, down, unknown, maintenance, and a space for unscheduled.
     fn drawn(picture: &str) -> impl Iterator<Item = Segment> {
@@ -103,23 +104,23 @@ mod tests {
                 'm' => Marks::MAINTENANCE | Marks::EXCLUDED,
                 _ => Marks::SCHEDULED,
             };
-            Segment::new(Interval::at(at), marks)
+            Segment::new(Interval::at(instant(at)), marks)
         })
     }
 
     #[test]
     fn an_outage_spans_unscheduled_time_and_short_gaps() {
         let mut outages = Vec::new();
-        let tally = Tally::with_outages(drawn("++--  m-??-???--+"), 2, |outage| {
-            outages.push((outage.span, outage.unavailable))
+        let tally = Tally::with_outages(drawn("++--  m-??-???--+"), length(2), |outage| {
+            outages.push((outage.span, outage.unavailable.micros()))
         });
-        assert_eq!(outages, [(Interval::new(2, 11), 4), (Interval::new(14, 16), 2)]);
+        assert_eq!(outages, [(interval(2, 11), 4), (interval(14, 16), 2)]);
         let by_hand = Tally {
-            available: 3,
-            unavailable: 6,
-            unknown: 5,
-            maintenance: 1,
-            longest_outage: 4,
+            available: length(3),
+            unavailable: length(6),
+            unknown: length(5),
+            maintenance: length(1),
+            longest_outage: length(4),
             outages: 2,
             available_runs: 2,
             failures: 1,
@@ -130,13 +131,13 @@ mod tests {
 
     #[test]
     fn unknown_time_adds_up_across_unscheduled_time() {
-        assert_eq!(Tally::of(drawn("-?  ?-"), 2).outages, 1);
-        assert_eq!(Tally::of(drawn("-?  ?-"), 1).outages, 2);
+        assert_eq!(Tally::of(drawn("-?  ?-"), length(2)).outages, 1);
+        assert_eq!(Tally::of(drawn("-?  ?-"), length(1)).outages, 2);
     }
 
     #[test]
     fn an_outage_under_way_at_the_start_is_no_failure() {
-        let tally = Tally::of(drawn("?--++???-"), 0);
+        let tally = Tally::of(drawn("?--++???-"), length(0));
         assert_eq!((tally.outages, tally.failures, tally.restorals), (2, 1, 1));
     }
 }

@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use crate::marks::Marks;
-use crate::time::{Interval, Micros};
+use crate::time::{Interval, Timestamp};
 
 /// A stretch of time over which the marks do not change.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Segment {
-    pub start: Micros,
-    pub end: Micros,
+    pub start: Timestamp,
+    pub end: Timestamp,
     pub marks: Marks,
 }
 
@@ -39,9 +39,9 @@ pub fn sweep(
     b: &[Segment],
     mut each: impl FnMut(Interval, Option<Marks>, Option<Marks>),
 ) {
-    let (mut i, mut j, mut now) = (0, 0, Micros::MIN);
+    let (mut i, mut j, mut now) = (0, 0, Timestamp::MIN);
     let side = |segment: Option<&Segment>, now| match segment {
-        None => (Micros::MAX, None),
+        None => (Timestamp::MAX, None),
         Some(segment) if now < segment.start => (segment.start, None),
         Some(segment) => (segment.end, Some(segment.marks)),
     };
@@ -87,7 +87,7 @@ impl Timeline {
     }
 
     /// The marks at one instant.
-    pub fn at(&self, instant: Micros) -> Marks {
+    pub fn at(&self, instant: Timestamp) -> Marks {
         clip(&self.0, Interval::at(instant)).next().map_or(Marks::NONE, |segment| segment.marks)
     }
 
@@ -179,18 +179,19 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::time::micros::{instant, interval};
 
     #[inline]
     fn segments() -> impl Strategy<Value = Vec<Segment>> {
         let segment = (0..40i64, 0..12i64, 0..8u32).prop_map(|(start, len, bits)| Segment {
-            start,
-            end: start + len,
+            start: instant(start),
+            end: instant(start + len),
             marks: Marks(bits),
         });
         prop::collection::vec(segment, 0..12)
     }
 
-    /// The slow reading: one set of marks for each instant.
+    /// The slow way: one set of marks for each instant.
     fn instants(segments: &[Segment]) -> Vec<Marks> {
         let at = |now| {
             segments
@@ -198,7 +199,7 @@ mod tests {
                 .filter(|s| s.start <= now && now < s.end)
                 .fold(Marks::NONE, |all, s| all | s.marks)
         };
-        (0..60).map(at).collect()
+        (0..60).map(instant).map(at).collect()
     }
 
     proptest! {
@@ -221,7 +222,7 @@ mod tests {
 
         #[test]
         fn erasing_and_clipping_split_a_timeline(all in segments(), start in 0..50i64, len in 0..20i64) {
-            let (whole, span) = (Timeline::from_iter(all), Interval::new(start, start + len));
+            let (whole, span) = (Timeline::from_iter(all), interval(start, start + len));
             let inside: Vec<_> = clip(whole.segments(), span).collect();
             let mut outside = whole.clone();
             outside.erase(span);

@@ -7,20 +7,20 @@ use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use crate::Invalid;
-use crate::time::{Interval, Micros, timestamp};
+use crate::time::{Interval, MICROSECOND, Timestamp};
 
 /// An IANA time zone from the database built into the binary, so that results do not vary by host.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Zone(TimeZone);
 
-/// When a reading of a local clock occurred.
+/// When a local clock showed some date and time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Occurrence {
-    Once(Micros),
+    Once(Timestamp),
     /// The clocks went back over it: the earlier and the later instant.
-    Twice(Micros, Micros),
+    Twice(Timestamp, Timestamp),
     /// The clocks jumped over it, at this instant.
-    Never(Micros),
+    Never(Timestamp),
 }
 
 impl Zone {
@@ -30,34 +30,36 @@ impl Zone {
         &self.0
     }
 
-    pub fn local(&self, instant: Micros) -> DateTime {
-        self.0.to_datetime(timestamp(instant))
+    pub fn local(&self, instant: Timestamp) -> DateTime {
+        self.0.to_datetime(instant.to_jiff())
     }
 
     pub fn occurrence(&self, local: DateTime) -> Occurrence {
         let at = |offset: Offset| {
             let nearest =
                 if local.year() < 0 { Interval::ALWAYS.start } else { Interval::ALWAYS.end };
-            offset.to_timestamp(local).map_or(nearest, |instant| instant.as_microsecond())
+            offset.to_timestamp(local).map_or(nearest, Timestamp::from_jiff)
         };
         match self.0.to_ambiguous_timestamp(local).offset() {
             AmbiguousOffset::Unambiguous { offset } => Occurrence::Once(at(offset)),
             AmbiguousOffset::Fold { before, after } => Occurrence::Twice(at(before), at(after)),
             AmbiguousOffset::Gap { before, after } => {
-                let jump = self.0.following(timestamp(at(after))).next();
-                Occurrence::Never(jump.map_or(at(before), |jump| jump.timestamp().as_microsecond()))
+                let jump = self.0.following(at(after).to_jiff()).next();
+                Occurrence::Never(
+                    jump.map_or(at(before), |jump| Timestamp::from_jiff(jump.timestamp())),
+                )
             }
         }
     }
 
     /// The first instant at which the local clock reads `local` or later.
-    pub fn first_reaching(&self, local: DateTime) -> Micros {
+    pub fn first_reaching(&self, local: DateTime) -> Timestamp {
         match self.occurrence(local) {
             Occurrence::Once(at) | Occurrence::Twice(at, _) | Occurrence::Never(at) => at,
         }
     }
 
-    pub fn midnight(&self, date: Date) -> Micros {
+    pub fn midnight(&self, date: Date) -> Timestamp {
         self.first_reaching(date.to_datetime(Time::midnight()))
     }
 
@@ -69,7 +71,7 @@ impl Zone {
     /// `span` widened to whole local days.
     pub fn whole_days(&self, span: Interval) -> Interval {
         let day = |instant| self.day(self.local(instant).date());
-        day(span.start).hull(day(span.end - 1))
+        day(span.start).hull(day(span.end - MICROSECOND))
     }
 
     /// Each local day that `span` touches, cut to `span`.
@@ -112,7 +114,7 @@ mod tests {
     use jiff::civil::date;
 
     use super::*;
-    use crate::time::{HOUR, rfc3339};
+    use crate::time::HOUR;
 
     #[test]
     fn clock_changes_are_told_apart() {
@@ -122,17 +124,17 @@ mod tests {
         else {
             panic!("02:30 came twice that night");
         };
-        assert_eq!((rfc3339(first).as_str(), second - first), ("2026-10-25T00:30:00Z", HOUR));
+        assert_eq!((first.to_string().as_str(), second - first), ("2026-10-25T00:30:00Z", HOUR));
         let Occurrence::Never(jump) = berlin.occurrence(date(2026, 3, 29).at(2, 30, 0, 0)) else {
             panic!("02:30 never came that night");
         };
-        assert_eq!(rfc3339(jump), "2026-03-29T01:00:00Z");
+        assert_eq!(jump.to_string(), "2026-03-29T01:00:00Z");
         assert_eq!(berlin.day(date(2026, 3, 29)).len(), 23 * HOUR);
     }
 
     #[test]
     fn a_day_whose_midnight_was_skipped_starts_at_the_jump() {
         let havana: Zone = "America/Havana".parse().unwrap();
-        assert_eq!(rfc3339(havana.midnight(date(2026, 3, 8))), "2026-03-08T05:00:00Z");
+        assert_eq!(havana.midnight(date(2026, 3, 8)).to_string(), "2026-03-08T05:00:00Z");
     }
 }

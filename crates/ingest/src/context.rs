@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use x147_pipeline::Source;
 
 use crate::error::{ReadError, Result, quoted};
-use crate::value::reader::{Doubt, Evidence};
-use crate::{Remarks, Request, format};
+use crate::value::ambiguity::Evidence;
+use crate::{Remarks, Request};
 
-/// A second pass usually finds what it wants in the first few rows.
-const SURVEY_BYTES: usize = 128 << 10;
+/// Reads a file from its start until the test passes. It is passed in, as formats depend on this module.
+pub type Prescan = fn(&Arc<Context>, fn(&Evidence) -> bool) -> Result<Evidence>;
 
 pub struct Context {
     pub request: Request,
@@ -20,6 +20,7 @@ pub struct Context {
     pub all_keys: OnceLock<Result<Vec<String>>>,
     /// The names that a peek found, which a file with no rows gives in no other way.
     pub header: OnceLock<Vec<String>>,
+    prescan: Prescan,
     date_order: OnceLock<Result<Evidence>>,
     decimal_mark: OnceLock<Result<Evidence>>,
     notes: Mutex<BTreeSet<String>>,
@@ -31,12 +32,13 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Context {
-    pub fn new(request: Request) -> Self {
+    pub fn new(request: Request, prescan: Prescan) -> Self {
         Self {
             request,
             peeking: false,
             all_keys: OnceLock::new(),
             header: OnceLock::new(),
+            prescan,
             date_order: OnceLock::new(),
             decimal_mark: OnceLock::new(),
             notes: Mutex::default(),
@@ -92,24 +94,15 @@ impl Context {
 
     /// What the file shows up to its first date that fits only one order.
     pub fn dates(self: &Arc<Self>) -> Result<&Evidence> {
-        let found = self.date_order.get_or_init(|| self.survey(|seen| seen.order.is_some()));
+        let found =
+            self.date_order.get_or_init(|| (self.prescan)(self, |seen| seen.order.is_some()));
         found.as_ref().map_err(Clone::clone)
     }
 
     /// What the file shows up to its first number that fits only one decimal mark.
     pub fn numbers(self: &Arc<Self>) -> Result<&Evidence> {
-        let found = self.decimal_mark.get_or_init(|| self.survey(|seen| seen.mark.is_some()));
+        let found =
+            self.decimal_mark.get_or_init(|| (self.prescan)(self, |seen| seen.mark.is_some()));
         found.as_ref().map_err(Clone::clone)
-    }
-
-    /// Reads the file again from its start, so that the answer does not depend on which chunk asks.
-    fn survey(self: &Arc<Self>, enough: fn(&Evidence) -> bool) -> Result<Evidence> {
-        let (mut reader, mut seen) = (format::open(self)?, Evidence::default());
-        while !enough(&seen)
-            && let Some(work) = reader.next(SURVEY_BYTES)?
-        {
-            seen = seen.then(work(Doubt::Survey)?.evidence);
-        }
-        Ok(seen)
     }
 }

@@ -5,6 +5,20 @@ use std::collections::BTreeSet;
 use crate::context::Context;
 use crate::error::{ReadError, Result, quoted};
 
+/// Where a header came from, which says how far it can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// A CSV file with this separator.
+    Csv(u8),
+    /// A sheet or a Parquet file.
+    Typed,
+    /// The keys in one chunk of JSON. Other chunks may have more.
+    SomeKeys,
+    AllKeys,
+    /// One of our own readers, which offers more columns than most sources use.
+    Ours,
+}
+
 /// A header is looked for in this many rows.
 pub const SEARCHED_ROWS: usize = 100;
 

@@ -1,11 +1,12 @@
 //! Readers that turn delivered files into typed Arrow batches and rejects.
 //!
-//! [`open`] gives the two serial ends of a file's reading. [`Chunks`] cuts it into pieces, any
+//! [`open`] gives the two steps that must run in order. [`Chunks`] cuts a file into pieces, any
 //! number of which may be parsed at once, and a [`Sequencer`] takes the results in file order.
 //!
 //! This crate is internal to x147 and makes no promise of a stable Rust API.
 
 mod build;
+mod cell;
 mod context;
 mod error;
 mod format;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Schema, TimeUnit};
 use x147_core::table::Kind;
-use x147_core::time::Micros;
+use x147_core::time::Timestamp;
 use x147_core::zone::Zone;
 use x147_pipeline::Source;
 
@@ -35,7 +36,7 @@ use context::Context;
 pub use error::ReadError;
 pub use guess::{Guess, Specimen, guess};
 pub use sequencer::Sequencer;
-use value::reader::Doubt;
+use value::ambiguity::Ambiguity;
 
 /// Compiles a source's `derive` and `where`.
 pub trait Sql: Send + Sync {
@@ -61,7 +62,7 @@ pub struct Request {
     pub name: String,
     /// Local and seekable.
     pub file: PathBuf,
-    pub modified: Micros,
+    pub modified: Timestamp,
     /// Still being written, so reading stops at the last whole line.
     pub growing: bool,
     pub sql: Arc<dyn Sql>,
@@ -107,7 +108,7 @@ pub fn data_type(kind: Kind) -> DataType {
 
 /// Tells what the file is, and reads its header.
 pub fn open(request: Request) -> Result<(Chunks, Sequencer), ReadError> {
-    let context = Arc::new(Context::new(request));
+    let context = Arc::new(Context::new(request, format::prescan));
     let reader = format::open(&context).map_err(|error| context.named(error))?;
     Ok((Chunks { context: context.clone(), reader }, Sequencer::new(context)))
 }
@@ -149,6 +150,6 @@ pub struct Chunk {
 
 impl Chunk {
     pub fn parse(self) -> Result<Parsed, ReadError> {
-        (self.work)(Doubt::AskFile).map_err(|error| self.context.named(error))
+        (self.work)(Ambiguity::AskFile).map_err(|error| self.context.named(error))
     }
 }

@@ -7,26 +7,14 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use x147_core::table::{Kind, Table};
 use x147_pipeline::nearest;
 
+use crate::cell::{Fault, Meaning, Reader, Value};
 use crate::context::Context;
 use crate::error::{ReadError, Result, quoted};
-use crate::value::reader::{Doubt, Fault, Meaning, Reader, Value};
-use crate::{Expression, data_type, header, limits};
+use crate::header::{self, Origin};
+use crate::value::ambiguity::Ambiguity;
+use crate::{Expression, data_type, limits};
 
 pub const DURATION: &str = "duration_s";
-
-/// Where a header came from, which says how far it can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    /// A CSV file with this separator.
-    Csv(u8),
-    /// A sheet or a Parquet file.
-    Typed,
-    /// The keys in one chunk of JSON. Other chunks may have more.
-    SomeKeys,
-    AllKeys,
-    /// One of our own readers, which offers more columns than most sources use.
-    Ours,
-}
 
 pub enum Feed {
     Column(usize),
@@ -222,7 +210,7 @@ impl Plan {
         let default = default.map(|text| output.translate(text.trim())).filter(|it| !it.is_empty());
         output.default_text = default.map(str::to_owned);
         if let Some(text) = output.default_text.as_deref().filter(|_| !meaning.is_text()) {
-            let mut reader = Reader::new(&context, self.origin, Doubt::Refuse);
+            let mut reader = Reader::new(&context, self.origin, Ambiguity::Refuse);
             output.default = match reader.read(meaning, text, true) {
                 Ok(Value::Empty) => None,
                 Ok(Value::One(value) | Value::Twice(value, _)) => Some(value),

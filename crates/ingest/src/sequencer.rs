@@ -1,4 +1,4 @@
-//! Settles local times that occur twice, which takes the rows before them.
+//! Settles local times that occur twice, from the order of the rows before them.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,11 +6,11 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, TimestampMicrosecondArray};
 use arrow::datatypes::{TimestampMicrosecondType, UInt8Type};
 use x147_core::table::Table;
-use x147_core::time::Micros;
+use x147_core::time::{Duration, Timestamp};
 
 use crate::context::Context;
 use crate::error::{ReadError, Result};
-use crate::value::reader::Doubt;
+use crate::value::ambiguity::Ambiguity;
 use crate::{Parsed, Records, Remarks, format};
 
 /// Takes a file's parsed chunks, in file order.
@@ -24,7 +24,7 @@ pub struct Sequencer {
 /// How far one VC, direction and origin has come.
 #[derive(Clone, Copy)]
 struct Series {
-    last: Micros,
+    last: Timestamp,
     /// Set while its times are ones that occur twice.
     within: Option<Within>,
 }
@@ -32,18 +32,18 @@ struct Series {
 #[derive(Clone, Copy)]
 struct Within {
     /// The earlier instants of its first such time and of its last.
-    first: Micros,
-    last: Micros,
+    first: Timestamp,
+    last: Timestamp,
     is_later: bool,
     /// It came from after the repeated hour, as in a file with the newest row first.
     from_after: bool,
 }
 
 impl Series {
-    const NEW: Self = Self { last: Micros::MIN, within: None };
+    const NEW: Self = Self { last: Timestamp::MIN, within: None };
 
     /// Whether a time that occurred at `earlier` and again `shift` after is the later one.
-    fn takes_later(&mut self, earlier: Micros, shift: Micros) -> bool {
+    fn takes_later(&mut self, earlier: Timestamp, shift: Duration) -> bool {
         let within = match self.within.filter(|within| (earlier - within.last).abs() < shift) {
             None => {
                 let from_after = self.last >= earlier;
@@ -60,8 +60,10 @@ impl Series {
                 ..within
             },
         };
-        *self =
-            Self { last: earlier + if within.is_later { shift } else { 0 }, within: Some(within) };
+        *self = Self {
+            last: earlier + if within.is_later { shift } else { Duration::ZERO },
+            within: Some(within),
+        };
         within.is_later
     }
 }
@@ -92,7 +94,7 @@ impl Sequencer {
             let mut reader = format::open(&self.context)?;
             for _ in 0..self.chunks {
                 if let Some(work) = reader.next(self.context.request.chunk_bytes.max(1))? {
-                    self.follow(work(Doubt::AskFile)?)?;
+                    self.follow(work(Ambiguity::AskFile)?)?;
                 }
             }
         }
@@ -107,6 +109,7 @@ impl Sequencer {
             return Ok(parsed.records);
         };
         let times = times.as_primitive::<TimestampMicrosecondType>();
+        let instants = Timestamp::slice(times.values());
         let kinds = table.series().and_then(|name| batch.column_by_name(name));
         let (mut folds, mut moved, mut key) =
             (parsed.folds.iter().peekable(), Vec::new(), Vec::new());
@@ -125,9 +128,9 @@ impl Sequencer {
                 None => all.entry(key.clone()).or_insert(Series::NEW),
             };
             match folds.next_if(|fold| fold.row == row) {
-                Some(fold) if series.takes_later(times.value(row), fold.shift) => moved.push(*fold),
+                Some(fold) if series.takes_later(instants[row], fold.shift) => moved.push(*fold),
                 Some(_) => {}
-                None => *series = Series { last: times.value(row), within: None },
+                None => *series = Series { last: instants[row], within: None },
             }
         }
         let end_name = if table == Table::Inventory { "to" } else { "end" };
@@ -137,7 +140,7 @@ impl Sequencer {
                 _ if moved.is_empty() => column.clone(),
                 name if name == table.time() => with(
                     column,
-                    moved.iter().map(|fold| (fold.row, times.value(fold.row) + fold.shift)),
+                    moved.iter().map(|fold| (fold.row, instants[fold.row] + fold.shift)),
                 ),
                 name if name == end_name => {
                     with(column, moved.iter().filter_map(|fold| Some((fold.row, fold.later_end?))))
@@ -150,10 +153,10 @@ impl Sequencer {
 }
 
 /// A column of times with some changed.
-fn with(column: &ArrayRef, changes: impl Iterator<Item = (usize, Micros)>) -> ArrayRef {
+fn with(column: &ArrayRef, changes: impl Iterator<Item = (usize, Timestamp)>) -> ArrayRef {
     let times = column.as_primitive::<TimestampMicrosecondType>();
     let mut values = times.values().to_vec();
-    changes.for_each(|(row, time)| values[row] = time);
+    changes.for_each(|(row, time)| values[row] = time.micros());
     Arc::new(
         TimestampMicrosecondArray::new(values.into(), times.nulls().cloned()).with_timezone("UTC"),
     )

@@ -9,6 +9,7 @@ use std::time::UNIX_EPOCH;
 use globset::{GlobBuilder, GlobMatcher};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
+use x147_core::time::Timestamp;
 
 use crate::{Error, Result, Store};
 
@@ -37,8 +38,7 @@ pub struct Found {
     /// As the pipeline would spell it.
     pub path: String,
     pub bytes: u64,
-    /// Microseconds since the Unix epoch.
-    pub modified: i64,
+    pub modified: Timestamp,
     /// Changes whenever the contents may have.
     pub stamp: String,
 }
@@ -126,7 +126,7 @@ impl Inbox {
                     Found {
                         path: format!("{}{name}", self.prefix),
                         bytes: meta.size,
-                        modified,
+                        modified: Timestamp::from_micros(modified),
                         stamp,
                     }
                 }));
@@ -228,7 +228,12 @@ fn describe(path: String, meta: &Metadata) -> Found {
     #[cfg(not(unix))]
     let changed = 0;
     let stamp = format!("{:x}-{changed:x}", since_epoch.as_nanos());
-    Found { path, bytes: meta.len(), modified: since_epoch.as_micros() as i64, stamp }
+    Found {
+        path,
+        bytes: meta.len(),
+        modified: Timestamp::from_micros(since_epoch.as_micros() as i64),
+        stamp,
+    }
 }
 
 fn open_for_writing() -> HashSet<PathBuf> {

@@ -9,10 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::store::Created;
-use crate::{Error, Result, Store};
-
-/// The lake format that this release writes. It reads this one and all before it.
-pub const FORMAT: u64 = 1;
+use crate::{Error, FORMAT, Result, Store};
 
 const HINT: &str = "snapshots/latest";
 const PROBE: &str = "snapshots/probe";
@@ -224,13 +221,13 @@ impl Lake {
         let failed = |cause| Error::store("write", self.store.locate(&name), cause);
         let contents = serde_json::value::to_raw_value(contents).map_err(failed)?;
         let (token, blake3) = (unique(), checksum(contents.get().as_bytes()));
-        let draft = format!("drafts/x147-{token}.json");
+        let staged = format!("drafts/x147-{token}.json");
         let manifest =
             Manifest { format: FORMAT, snapshot: number, token, blake3, contents: &contents };
         let bytes = Bytes::from(serde_json::to_vec(&manifest).map_err(failed)?);
 
         self.store.sync()?;
-        let created = self.store.create(&name, &draft, bytes.clone());
+        let created = self.store.create(&name, &staged, bytes.clone());
         if !matches!(created, Ok(Created::Yes)) {
             // A put that timed out, or was retried, may have landed all the same.
             match self.store.get(&name) {

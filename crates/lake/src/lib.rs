@@ -9,7 +9,10 @@ mod store;
 
 pub use error::Error;
 pub use inbox::{Found, Inbox, LocalFile};
-pub use lake::{Blob, Commit, FORMAT, Lake, Snapshot};
+pub use lake::{Blob, Commit, Lake, Snapshot};
 pub use store::Store;
+
+/// The lake format that this release writes. It reads this one and all before it.
+pub const FORMAT: u64 = 1;
 
 pub type Result<T> = std::result::Result<T, Error>;

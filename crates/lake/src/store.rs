@@ -187,7 +187,7 @@ impl Store {
     }
 
     /// Writes a file only if there is none of that name. Whoever sees it sees all of it, even after a power cut.
-    pub(crate) fn create(&self, name: &str, draft: &str, bytes: Bytes) -> Result<Created> {
+    pub(crate) fn create(&self, name: &str, staged: &str, bytes: Bytes) -> Result<Created> {
         let outcome = |result: object_store::Result<()>| match result {
             Ok(()) => Ok(Some(Created::Yes)),
             Err(
@@ -202,15 +202,15 @@ impl Store {
             Err(cause) => Err(cause),
         };
         let created = if self.folder.is_some() {
-            // The bytes reach the disk under another name, and are then linked into place.
-            self.put(draft, bytes)?;
+            // The bytes reach the disk under the `staged` name, and are then linked into place.
+            self.put(staged, bytes)?;
             self.sync()?;
-            let from = self.path(draft)?;
+            let from = self.path(staged)?;
             let created = self.call("write", name, async move |objects, path| {
                 outcome(objects.copy_if_not_exists(&from, &path).await)
             });
-            // A draft left behind is harmless, and the next expiry removes it.
-            self.delete(vec![draft.to_owned()]).ok();
+            // A staged file left behind is harmless, and the next expiry removes it.
+            self.delete(vec![staged.to_owned()]).ok();
             self.start_sync(name);
             created?
         } else {

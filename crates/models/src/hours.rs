@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 use x147_core::Invalid;
-use x147_core::time::{Duration, HOUR, Micros};
+use x147_core::time::{Duration, HOUR};
 
 use crate::availability::HOURS_PER_YEAR;
 
@@ -14,8 +14,8 @@ use crate::availability::HOURS_PER_YEAR;
 pub struct Hours(pub f64);
 
 impl Hours {
-    pub fn of(length: Micros) -> Self {
-        Self(length as f64 / HOUR as f64)
+    pub fn of(length: Duration) -> Self {
+        Self(length.micros() as f64 / HOUR.micros() as f64)
     }
 }
 
@@ -28,7 +28,7 @@ impl FromStr for Hours {
         });
         single
             .filter(|hours| hours.is_finite() && hours.is_sign_positive())
-            .or_else(|| text.parse().ok().map(|Duration(length)| Self::of(length).0))
+            .or_else(|| text.parse().ok().map(|length| Self::of(length).0))
             .map(Self)
             .ok_or_else(|| {
                 let remedy = "write a number and a unit, such as 30m, 6h, 365d or 58y";

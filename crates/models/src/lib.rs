@@ -18,7 +18,7 @@ pub mod topology;
 
 pub use error::{Error, Result};
 
-/// Asserts that `actual` is within a share `tolerance` of `expected`.
+/// Asserts that `actual` is within the relative `tolerance` of `expected`.
 #[cfg(test)]
 #[track_caller]
 fn assert_close(actual: f64, expected: f64, tolerance: f64) {

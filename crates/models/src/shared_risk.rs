@@ -3,17 +3,17 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use foldhash::HashMap;
-use x147_core::time::{Interval, MINUTE, Micros};
+use x147_core::time::{Duration, Interval, MINUTE, Timestamp};
 
 /// How far two clocks may differ, unless the user says otherwise.
-pub const DEFAULT_TOLERANCE: Micros = MINUTE;
+pub const DEFAULT_TOLERANCE: Duration = MINUTE;
 
 /// One outage of the circuit with this number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Outage {
     span: Interval,
     circuit: usize,
-    unavailable: Micros,
+    unavailable: Duration,
 }
 
 /// An outage of a circuit, or of a whole group, whose times are then those of the member with the median length.
@@ -21,7 +21,7 @@ struct Outage {
 pub struct Event {
     pub span: Interval,
     /// Less than the span's length if that holds unscheduled or unobserved time.
-    pub unavailable: Micros,
+    pub unavailable: Duration,
 }
 
 /// The events that took down exactly these circuits.
@@ -33,7 +33,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn unavailable(&self) -> Micros {
+    pub fn unavailable(&self) -> Duration {
         self.events.iter().map(|event| event.unavailable).sum()
     }
 }
@@ -41,14 +41,14 @@ impl Group {
 /// Outages that look like one event so far. The first has the earliest start.
 struct Gathering {
     outages: Vec<Outage>,
-    earliest_end: Micros,
-    latest_end: Micros,
+    earliest_end: Timestamp,
+    latest_end: Timestamp,
 }
 
 /// The groups among circuits, given each one's outages. Circuits are numbered from 0.
 pub fn groups_of(
     circuits: impl IntoIterator<Item = impl AsRef<[Event]>>,
-    tolerance: Micros,
+    tolerance: Duration,
 ) -> Vec<Group> {
     let mut outages = Vec::new();
     for (circuit, events) in circuits.into_iter().enumerate() {
@@ -62,7 +62,7 @@ pub fn groups_of(
 /// the ends, then gathers the events by their circuits. Groups come in the order of their first events.
 ///
 /// It takes O(n log n): only gatherings that began within the tolerance are open, and they are found by their ends.
-fn groups(mut outages: Vec<Outage>, tolerance: Micros) -> Vec<Group> {
+fn groups(mut outages: Vec<Outage>, tolerance: Duration) -> Vec<Group> {
     outages.sort_unstable();
     let mut found = Found::default();
     let (mut open, mut by_end) = (VecDeque::<Gathering>::new(), BTreeSet::new());
@@ -77,11 +77,11 @@ fn groups(mut outages: Vec<Outage>, tolerance: Micros) -> Vec<Group> {
             found.add(old.outages);
         }
         let near = (end.saturating_sub(tolerance), 0)..=(end.saturating_add(tolerance), usize::MAX);
-        let fits = |&&(_, number): &&(Micros, usize)| {
+        let fits = |&&(_, number): &&(Timestamp, usize)| {
             let gathering = &open[number - closed];
             gathering.latest_end.max(end) - gathering.earliest_end.min(end) <= tolerance
         };
-        match by_end.range(near).filter(fits).min_by_key(|(first, _)| first.abs_diff(end)) {
+        match by_end.range(near).filter(fits).min_by_key(|(first, _)| (*first - end).abs()) {
             Some(&(_, number)) => {
                 let gathering = &mut open[number - closed];
                 gathering.outages.push(outage);
@@ -138,12 +138,18 @@ mod tests {
 
     use super::*;
 
-    fn outage((circuit, start, end): (usize, Micros, Micros)) -> Outage {
-        Outage { span: Interval::new(start, end), circuit, unavailable: end - start }
+    fn interval(start: i64, end: i64) -> Interval {
+        Interval::new(Timestamp::from_micros(start), Timestamp::from_micros(end))
     }
 
-    fn summary(outages: &[(usize, Micros, Micros)], tolerance: Micros) -> Vec<(Vec<usize>, usize)> {
-        let groups = groups(outages.iter().copied().map(outage).collect(), tolerance);
+    fn outage((circuit, start, end): (usize, i64, i64)) -> Outage {
+        let span = interval(start, end);
+        Outage { span, circuit, unavailable: span.len() }
+    }
+
+    fn summary(outages: &[(usize, i64, i64)], tolerance: i64) -> Vec<(Vec<usize>, usize)> {
+        let groups =
+            groups(outages.iter().copied().map(outage).collect(), Duration::from_micros(tolerance));
         groups.into_iter().map(|group| (group.circuits, group.events.len())).collect()
     }
 
@@ -165,8 +171,8 @@ mod tests {
 
     #[test]
     fn a_flap_is_one_event_with_all_its_downtime() {
-        let flap = groups([(7, 0, 2), (7, 3, 6)].map(outage).to_vec(), 10);
-        let event = Event { span: Interval::new(0, 6), unavailable: 5 };
+        let flap = groups([(7, 0, 2), (7, 3, 6)].map(outage).to_vec(), Duration::from_micros(10));
+        let event = Event { span: interval(0, 6), unavailable: Duration::from_micros(5) };
         assert_eq!(flap, [Group { circuits: vec![7], events: vec![event] }]);
     }
 
@@ -175,7 +181,7 @@ mod tests {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let mut outages = Vec::new();
         for (round, circuit) in (0..2).flat_map(|round| (0..15_000).map(move |c| (round, c))) {
-            let (start, length) = (round * 1_000_000, 100 + 11 * (circuit / 3) as Micros);
+            let (start, length) = (round * 1_000_000, 100 + 11 * (circuit / 3) as i64);
             let [early, late] = [(); 2].map(|()| rng.random_range(0..=5));
             outages.push((circuit, start + early, start + length + late));
         }

@@ -5,36 +5,47 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use x147_core::block::{BlockRules, Thresholds};
+use x147_core::figures::Measure;
 use x147_core::marks::Marks;
-use x147_core::service::MaintenancePolicy;
+use x147_core::service::{self, MaintenancePolicy};
+use x147_core::tally::Tally;
 use x147_core::threshold::Threshold;
-use x147_core::time::{Duration, HOUR, Micros};
+use x147_core::time::{Duration, HOUR};
+use x147_core::timeline::Segment;
 
-use crate::spelling::{As, Each, OneOf, Share, Words};
+use crate::spelling::{As, Each, OneOf, Ratio, Words};
 use crate::words::words;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "AssessKeys", into = "AssessKeys")]
 pub struct Assess {
     pub rules: BlockRules,
-    pub unknown: UnknownPolicy,
+    pub unknown: service::UnknownPolicy,
     pub maintenance: MaintenancePolicy,
-    pub bridge: Micros,
+    pub bridge: Duration,
+}
+
+impl Assess {
+    /// Counts a timeline under these policies.
+    pub fn measure(&self, timeline: impl IntoIterator<Item = Segment>) -> Measure {
+        Measure::new(Tally::of(timeline, self.bridge), self.unknown)
+    }
 }
 
 impl Default for Assess {
     fn default() -> Self {
         Self {
             rules: BlockRules::default(),
-            unknown: UnknownPolicy::Exclude,
+            unknown: service::UnknownPolicy::Exclude,
             maintenance: MaintenancePolicy::Exclude,
             bridge: HOUR,
         }
     }
 }
 
+// Core's enum as the file spells it. Its name and doc comments appear in the JSON Schema.
 words! {
-    pub enum UnknownPolicy {
+    enum UnknownPolicy {
         /// Availability is over the time that was observed.
         Exclude = "exclude",
         /// No news is good news.
@@ -65,7 +76,7 @@ pub(crate) struct AssessKeys {
     maintenance: MaintenancePolicy,
     /// Unknown time longer than this splits an outage in two.
     #[serde(with = "As::<Duration>")]
-    bridge: Micros,
+    bridge: Duration,
 }
 
 /// The thresholds of X.147 Table A.1, each written as 0.1, 10% or 1/10.
@@ -74,19 +85,19 @@ pub(crate) struct AssessKeys {
 #[schemars(rename = "Thresholds")]
 struct ThresholdKeys {
     /// Loss ratio of committed frames.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     c1: Threshold,
     /// Loss ratio of excess frames, where the CIR is 0.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     c2: Threshold,
     /// Residual frame error ratio.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     c3: Threshold,
     /// Extra frames a second.
     #[serde(with = "As::<Threshold>")]
     c4: Threshold,
     /// Share of SVC set-ups that fail or go wrong.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     c5: Threshold,
     /// Premature disconnects and their stimuli, a second.
     #[serde(with = "As::<Threshold>")]
@@ -138,6 +149,11 @@ impl From<Assess> for AssessKeys {
         let all = Criteria::words().into_iter().map(|(_, criterion)| criterion);
         let criteria = all.filter(|criterion| rules.criteria.has(*criterion)).collect();
         let (thresholds, idle) = (rules.thresholds, rules.idle_is_available);
+        let unknown = match unknown {
+            service::UnknownPolicy::Exclude => UnknownPolicy::Exclude,
+            service::UnknownPolicy::Available => UnknownPolicy::Available,
+            service::UnknownPolicy::Unavailable => UnknownPolicy::Unavailable,
+        };
         Self { criteria, thresholds, idle, unknown, maintenance, bridge }
     }
 }
@@ -147,6 +163,11 @@ impl From<AssessKeys> for Assess {
         let AssessKeys { criteria, thresholds, idle, unknown, maintenance, bridge } = keys;
         let criteria = criteria.into_iter().fold(Marks::NONE, |all, one| all | one);
         let rules = BlockRules { criteria, thresholds, idle_is_available: idle };
+        let unknown = match unknown {
+            UnknownPolicy::Exclude => service::UnknownPolicy::Exclude,
+            UnknownPolicy::Available => service::UnknownPolicy::Available,
+            UnknownPolicy::Unavailable => service::UnknownPolicy::Unavailable,
+        };
         Self { rules, unknown, maintenance, bridge }
     }
 }

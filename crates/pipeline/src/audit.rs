@@ -9,7 +9,7 @@ use x147_core::threshold::Threshold;
 
 use crate::error::unknown;
 use crate::source_checks::check_sql;
-use crate::spelling::{As, Fraction, Share};
+use crate::spelling::{As, Fraction, Ratio};
 use crate::url::check_location;
 use crate::words::words;
 use crate::yaml::Flaw;
@@ -19,7 +19,7 @@ use crate::yaml::Flaw;
 #[serde(default, deny_unknown_fields)]
 pub struct Audit {
     /// A delivery with more than this share of its rows rejected is left out whole.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     pub max_rejects: Threshold,
     /// The least share of scheduled time that must have been observed for a final report.
     #[serde(with = "As::<Fraction>")]

@@ -14,11 +14,12 @@ mod sla;
 mod source;
 mod source_checks;
 pub mod spelling;
+mod stored;
 mod url;
 mod words;
 pub mod yaml;
 
-pub use assess::{Assess, UnknownPolicy};
+pub use assess::Assess;
 pub use audit::{Audit, CustomAudit, Severity};
 pub use error::{PipelineError, nearest};
 pub use exclusions::RecurringWindow;

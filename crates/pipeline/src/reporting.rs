@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use x147_core::incident::Rule;
 use x147_core::threshold::Threshold;
-use x147_core::time::{Duration, MINUTE, Micros};
+use x147_core::time::{Duration, MINUTE};
 
-use crate::spelling::{As, Maybe, Share};
+use crate::spelling::{As, Maybe, Ratio};
 use crate::yaml::Flaw;
 
 /// What `x147 report` shows beyond the figures that every report has.
@@ -35,11 +35,11 @@ pub struct Reporting {
 #[serde(deny_unknown_fields)]
 pub struct Objective {
     /// The least availability, such as `99.95%`.
-    #[serde(default, with = "Maybe::<Share>")]
+    #[serde(default, with = "Maybe::<Ratio>")]
     pub availability: Option<Threshold>,
     /// The least mean time between service outages, such as `30d`.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub mtbso: Option<Micros>,
+    pub mtbso: Option<Duration>,
 }
 
 /// How outages are grouped into incidents, and which incidents are flagged.
@@ -48,7 +48,7 @@ pub struct Objective {
 pub struct Incidents {
     /// Outages that start within this time of the first are one incident: `5m` by default.
     #[serde(with = "Maybe::<Duration>")]
-    within: Option<Micros>,
+    within: Option<Duration>,
     /// Rules by name. One flags the incidents that reach all its figures.
     rules: BTreeMap<String, IncidentRule>,
 }
@@ -59,7 +59,7 @@ pub struct Incidents {
 struct IncidentRule {
     /// The least length of its longest outage.
     #[serde(default, with = "Maybe::<Duration>")]
-    duration: Option<Micros>,
+    duration: Option<Duration>,
     /// The least sum of outage minutes × the inventory's `users`.
     user_minutes: Option<u64>,
 }
@@ -86,14 +86,14 @@ pub struct Signatory {
 }
 
 impl Incidents {
-    pub fn within(&self) -> Micros {
+    pub fn within(&self) -> Duration {
         self.within.unwrap_or(5 * MINUTE)
     }
 
     pub fn rules(&self) -> Vec<Rule> {
         let rule = |(name, rule): (&String, &IncidentRule)| Rule {
             name: name.clone(),
-            duration: rule.duration.unwrap_or(0),
+            duration: rule.duration.unwrap_or_default(),
             user_minutes: rule.user_minutes.unwrap_or(0),
         };
         self.rules.iter().map(rule).collect()

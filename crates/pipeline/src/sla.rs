@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use x147_core::Invalid;
 use x147_core::sla::{Basis, Cycle, Limit, Terms, Tier, check_tiers};
 use x147_core::threshold::Threshold;
-use x147_core::time::{Duration, Micros};
+use x147_core::time::Duration;
 
-use crate::spelling::{As, Maybe, OneOf, Share, Spelling, Words};
+use crate::spelling::{As, Maybe, OneOf, Ratio, Spelling, Words};
 use crate::yaml::Flaw;
 
 /// A service level agreement, judged afresh in each billing cycle.
@@ -22,7 +22,7 @@ pub struct Sla {
     #[schemars(with = "BTreeMap<String, As<String>>")]
     pub select: BTreeMap<String, String>,
     /// The least availability, such as `99.9%`.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     target: Threshold,
     /// Whether the target is for the mean of the VCs, or for the worst of them.
     #[serde(default, with = "As::<OneOf<Basis>>")]
@@ -64,7 +64,7 @@ struct CountLimit {
 struct LengthLimit {
     /// Longer than this, such as `4h`, is a breach.
     #[serde(with = "As::<Duration>")]
-    max: Micros,
+    max: Duration,
     /// The share of the fee owed for a breach.
     #[serde(default, with = "As::<OfFee>")]
     credit: Decimal,
@@ -76,10 +76,10 @@ struct LengthLimit {
 #[schemars(rename = "Tier")]
 struct TierKeys {
     /// The lowest availability in the tier: `0%` in the last.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     from: Threshold,
     /// The lowest availability that is above the tier.
-    #[serde(with = "As::<Share>")]
+    #[serde(with = "As::<Ratio>")]
     below: Threshold,
     /// The share of the fee owed.
     #[serde(with = "As::<OfFee>")]
@@ -110,7 +110,7 @@ impl Sla {
     }
 }
 
-/// A [`Share`] with an exact decimal form, since money is multiplied by it.
+/// A [`Ratio`] with an exact decimal form, since money is multiplied by it.
 struct OfFee;
 
 impl Spelling for OfFee {
@@ -118,11 +118,11 @@ impl Spelling for OfFee {
 
     fn read(text: &str) -> Result<Decimal, String> {
         let inexact = |_| Invalid::new(text, "a decimal share", "write it as 3.33%").to_string();
-        Share::read(text)?.to_string().parse().map_err(inexact)
+        Ratio::read(text)?.to_string().parse().map_err(inexact)
     }
 
-    fn write(share: &Decimal) -> String {
-        share.to_string()
+    fn write(ratio: &Decimal) -> String {
+        ratio.to_string()
     }
 }
 

@@ -9,12 +9,12 @@ use x147_core::consecutive::{Consecutive, Dating, Rule};
 use x147_core::counter::CounterRules;
 use x147_core::table::Table;
 use x147_core::threshold::Threshold;
-use x147_core::time::{Duration, MINUTE, Micros};
+use x147_core::time::{Duration, MINUTE};
 use x147_core::zone::Zone;
 
 use crate::PipelineError;
-use crate::pipeline::stored;
-use crate::spelling::{As, DecimalMark, Maybe, OneOf, Separator, Share};
+use crate::spelling::{As, DecimalMark, Maybe, OneOf, Ratio, Separator};
+use crate::stored::stored;
 use crate::words::{DateOrder, Directions, Format, Initial, OnChange};
 use crate::yaml::{Document, Flaw};
 
@@ -79,10 +79,10 @@ pub struct Source {
     pub(crate) on_change: Option<OnChange>,
     /// Leave a file alone until it has gone unchanged for this long, such as `5m`.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub settle: Option<Micros>,
+    pub settle: Option<Duration>,
     /// The `stale_feed` audit fires when the source has had nothing new for this long, such as `36h`.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub max_age: Option<Micros>,
+    pub max_age: Option<Duration>,
     /// The directions that must be seen available: `both` by default.
     pub(crate) directions: Option<Directions>,
     /// The width of the counters: 32, or 64 by default. Only 32-bit counters wrap.
@@ -90,15 +90,15 @@ pub struct Source {
     pub(crate) counter_bits: Option<u32>,
     /// Two polls further apart than this make no block: `20m` by default.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub(crate) max_gap: Option<Micros>,
+    pub(crate) max_gap: Option<Duration>,
     /// A counter that would have had to rise this fast to wrap was reset.
     #[schemars(range(min = 1))]
     pub(crate) max_frames_per_s: Option<u64>,
     /// The longest that a probe's verdict lasts: `5m` by default.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub(crate) hold: Option<Micros>,
+    pub(crate) hold: Option<Duration>,
     /// A probe row with no user frames is unavailable when it lost more than this share.
-    #[serde(default, with = "Maybe::<Share>")]
+    #[serde(default, with = "Maybe::<Ratio>")]
     pub max_loss: Option<Threshold>,
     /// The period for which status events or tickets are complete. By default, the local days from the first record to the last.
     #[serde(default, with = "Maybe::<String>")]
@@ -112,7 +112,7 @@ pub struct Source {
     #[schemars(range(min = 1, max = 1000))]
     pub(crate) n: Option<u32>,
     /// The error or loss ratio that makes an interval bad. Each rule has its default.
-    #[serde(default, with = "Maybe::<Share>")]
+    #[serde(default, with = "Maybe::<Ratio>")]
     pub(crate) threshold: Option<Threshold>,
     /// How many high-loss intervals in a row count as consecutive: 5 by default.
     #[schemars(range(min = 1, max = 1000))]
@@ -122,7 +122,7 @@ pub struct Source {
     pub(crate) dating: Option<Dating>,
     /// The length of one of the rule's intervals, and so of one record: `1s` by default, `10s` for mef.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub(crate) interval: Option<Micros>,
+    pub(crate) interval: Option<Duration>,
     /// `rule` and its settings, taken together.
     #[serde(skip)]
     pub consecutive: Option<Consecutive>,
@@ -140,7 +140,7 @@ impl PartialEq for Source {
     }
 }
 
-const READING: &[&str] = &[
+const PARSE_KEYS: &[&str] = &[
     "columns",
     "date_order",
     "decimal",
@@ -159,7 +159,7 @@ const READING: &[&str] = &[
     "year",
 ];
 
-const JUDGING: &[&str] = &[
+const RULE_KEYS: &[&str] = &[
     "counter_bits",
     "dating",
     "directions",
@@ -231,19 +231,19 @@ impl Source {
         }
     }
 
-    pub fn hold(&self) -> Micros {
+    pub fn hold(&self) -> Duration {
         self.hold.unwrap_or(5 * MINUTE)
     }
 
     /// The settings that change how a file is read into rows, as a fingerprint that holds across releases.
     /// Without `timezone` among them, the pipeline's time zone matters too.
-    pub fn reading(&self) -> Value {
-        self.only(READING)
+    pub fn parse_settings(&self) -> Value {
+        self.only(PARSE_KEYS)
     }
 
     /// Likewise, the settings that change the verdicts from stored rows.
-    pub fn judging(&self) -> Value {
-        self.only(JUDGING)
+    pub fn rule_settings(&self) -> Value {
+        self.only(RULE_KEYS)
     }
 
     fn only(&self, keys: &[&str]) -> Value {

@@ -2,7 +2,7 @@
 
 use x147_core::period::Period;
 use x147_core::table::Table;
-use x147_core::time::HOUR;
+use x147_core::time::{Duration, HOUR, MICROSECOND};
 use x147_core::zone::Zone;
 
 use crate::error::unknown;
@@ -157,12 +157,12 @@ impl Source {
             ("p", !matches!(self.p, None | Some(1..=1000)), "from 1 to 1000"),
             (
                 "interval",
-                !matches!(self.interval, None | Some(1..=HOUR)),
+                self.interval.is_some_and(|length| !(MICROSECOND..=HOUR).contains(&length)),
                 "longer than 0, and 1h at most",
             ),
-            ("max_gap", self.max_gap == Some(0), "longer than 0"),
-            ("hold", self.hold == Some(0), "longer than 0"),
-            ("max_age", self.max_age == Some(0), "longer than 0"),
+            ("max_gap", self.max_gap == Some(Duration::ZERO), "longer than 0"),
+            ("hold", self.hold == Some(Duration::ZERO), "longer than 0"),
+            ("max_age", self.max_age == Some(Duration::ZERO), "longer than 0"),
         ];
         match faults.into_iter().find(|(_, faulty, _)| *faulty) {
             Some((key, _, range)) => Err(Flaw::new(key, format!("`{key}` must be {range}"))),

@@ -14,7 +14,7 @@ use x147_core::consecutive::{Dating, Rule};
 use x147_core::schedule::Hours;
 use x147_core::table::Table;
 use x147_core::threshold::Threshold;
-use x147_core::time::{Duration, Micros};
+use x147_core::time::Duration;
 use x147_core::zone::Zone;
 
 use crate::error::unknown;
@@ -114,7 +114,7 @@ macro_rules! spelled_by_core {
     )*};
 }
 
-spelled_by_core!(Zone, Threshold, Hours);
+spelled_by_core!(Zone, Threshold, Hours, Duration);
 
 /// Any scalar, as it was written.
 impl Spelling for String {
@@ -133,19 +133,6 @@ impl Spelling for String {
     }
 }
 
-/// A length of time, held as [`Micros`].
-impl Spelling for Duration {
-    type Value = Micros;
-
-    fn read(text: &str) -> Result<Micros, String> {
-        text.parse::<Self>().map(|length| length.0).map_err(|invalid| invalid.to_string())
-    }
-
-    fn write(length: &Micros) -> String {
-        Self(*length).to_string()
-    }
-}
-
 impl Spelling for Date {
     type Value = Self;
 
@@ -161,24 +148,24 @@ impl Spelling for Date {
 }
 
 /// A [`Threshold`] from 0 to 1, so that `10` is never taken where `10%` was meant.
-pub struct Share;
+pub struct Ratio;
 
-impl Spelling for Share {
+impl Spelling for Ratio {
     type Value = Threshold;
 
     fn read(text: &str) -> Result<Threshold, String> {
-        let share = Threshold::read(text)?;
+        let ratio = Threshold::read(text)?;
         let above_one =
             || Invalid::new(text, "a share from 0 to 1", "a percentage needs its % sign");
-        if share.reached_by(1, 1) { Ok(share) } else { Err(above_one().to_string()) }
+        if ratio.reached_by(1, 1) { Ok(ratio) } else { Err(above_one().to_string()) }
     }
 
-    fn write(share: &Threshold) -> String {
-        share.to_string()
+    fn write(ratio: &Threshold) -> String {
+        ratio.to_string()
     }
 }
 
-/// A [`Share`] that is compared with floating-point figures.
+/// A [`Ratio`] that is compared with floating-point figures.
 pub struct Fraction;
 
 impl Spelling for Fraction {
@@ -186,7 +173,7 @@ impl Spelling for Fraction {
 
     fn read(text: &str) -> Result<f64, String> {
         let plain = text.parse().ok().filter(|number| (0.0..=1.0).contains(number));
-        plain.map_or_else(|| Share::read(text).map(Threshold::to_f64), Ok)
+        plain.map_or_else(|| Ratio::read(text).map(Threshold::to_f64), Ok)
     }
 
     fn write(fraction: &f64) -> String {

@@ -57,6 +57,20 @@ impl Format {
             Self::Nagios => &[Table::Status, Table::Maintenance],
         }
     }
+
+    /// Whether it is a log, to which a program keeps adding lines.
+    pub fn is_log(self) -> bool {
+        match self {
+            Self::Syslog | Self::Nagios => true,
+            Self::Csv
+            | Self::Json
+            | Self::Jsonl
+            | Self::Parquet
+            | Self::Xlsx
+            | Self::Snmpwalk
+            | Self::RipeAtlas => false,
+        }
+    }
 }
 
 words! {

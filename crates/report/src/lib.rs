@@ -5,23 +5,26 @@
 mod chart;
 pub mod compare;
 mod document;
-mod draft;
 pub mod figures;
 mod folder;
 pub mod form;
 mod html;
 mod list;
+mod listing;
 pub mod manifest;
 mod pdf;
+mod staged;
+mod strip;
 pub mod words;
 mod workbook;
 
 use std::path::{Path, PathBuf};
 
-pub use chart::Strip;
-pub use draft::{Draft, Written};
 pub use folder::Destination;
-pub use list::{List, Listing, Value};
+pub use list::List;
+pub use listing::{Listing, Value};
+pub use staged::{Staged, Written};
+pub use strip::Strip;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -5,40 +5,8 @@ use std::fmt::Write;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use x147_core::time::{Micros, timestamp};
-
 use crate::workbook::ListSheet;
-use crate::{Error, cannot};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Listing {
-    Circuits,
-    Outages,
-    Incidents,
-}
-
-impl Listing {
-    pub const ALL: [Self; 3] = [Self::Circuits, Self::Outages, Self::Incidents];
-
-    pub fn file(self) -> &'static str {
-        match self {
-            Self::Circuits => "circuits.csv",
-            Self::Outages => "outages.csv",
-            Self::Incidents => "incidents.csv",
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Value<'a> {
-    Null,
-    Text(&'a str),
-    Count(u64),
-    Number(f64),
-    /// From 0 to 1. The workbook shows it as a percentage.
-    Ratio(f64),
-    Time(Micros),
-}
+use crate::{Error, Value, cannot};
 
 /// Text that no spreadsheet will run: an apostrophe goes before whatever could start a formula.
 /// One goes before an apostrophe too, so that dropping the first always gives the text back.
@@ -81,7 +49,7 @@ impl List {
                 Value::Text(text) => self.field.write_str(&inert(text)),
                 Value::Count(count) => write!(self.field, "{count}"),
                 Value::Number(number) | Value::Ratio(number) => write!(self.field, "{number}"),
-                Value::Time(instant) => write!(self.field, "{}", timestamp(instant)),
+                Value::Time(instant) => write!(self.field, "{instant}"),
             };
             self.csv.write_field(&self.field).map_err(cannot("write", &self.path))?;
         }

@@ -2,6 +2,7 @@
 
 use jiff::civil::{Date, Time};
 use x147_core::percent::percent;
+use x147_core::time::MICROSECOND;
 use x147_core::zone::Zone;
 
 use crate::figures::{Instant, Period};
@@ -13,7 +14,7 @@ pub const FINE: usize = 4;
 /// The decimals of a coverage.
 pub const COARSE: usize = 2;
 
-pub fn share(ratio: Option<f64>, places: usize) -> String {
+pub fn ratio(ratio: Option<f64>, places: usize) -> String {
     ratio.map_or_else(|| NONE.to_owned(), |ratio| percent(ratio, places))
 }
 
@@ -74,7 +75,7 @@ pub fn dates(period: &Period, zone: &Zone) -> String {
     if start.time() != Time::midnight() || end.time() != Time::midnight() {
         return format!("{} to {}", local(period.start, zone), local(period.end, zone));
     }
-    match zone.local(period.end.0 - 1).date() {
+    match zone.local(period.end.0 - MICROSECOND).date() {
         last if last == start.date() => long_date(last),
         last => format!("{} to {}", long_date(start.date()), long_date(last)),
     }

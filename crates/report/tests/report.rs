@@ -7,17 +7,17 @@ use std::path::Path;
 
 use calamine::{Data, Reader, Xlsx, open_workbook};
 use x147_core::marks::Marks;
-use x147_core::time::{DAY, HOUR, Interval};
+use x147_core::time::{DAY, HOUR, Interval, Timestamp};
 use x147_core::timeline::Segment;
 use x147_core::zone::Zone;
 use x147_report::figures::*;
 use x147_report::manifest::Manifest;
-use x147_report::{Destination, Draft, Listing, Strip, Value, Written};
+use x147_report::{Destination, Listing, Staged, Strip, Value, Written};
 
 /// Markup in HTML and in typst, and a formula in a spreadsheet.
 const HOSTILE: &str = "=1+1<script>#panic()$*_\"Ёж\" Müller 中";
 /// 2026-07-01 in UTC.
-const JULY: i64 = 20_635 * DAY;
+const JULY: Timestamp = Timestamp::from_micros(20_635 * DAY.micros());
 
 fn figures() -> Report {
     let span = Interval::new(JULY, JULY + 2 * DAY);
@@ -55,13 +55,13 @@ fn figures() -> Report {
     }
 }
 
-fn write(mut draft: Draft) -> Written {
+fn write(mut staged: Staged) -> Written {
     let mut list =
-        draft.list(Listing::Circuits, &["vc_id", "@label", "availability", "from"]).unwrap();
+        staged.list(Listing::Circuits, &["vc_id", "@label", "availability", "from"]).unwrap();
     let row = [Value::Text(HOSTILE), Value::Null, Value::Ratio(0.999_999_99), Value::Time(JULY)];
     list.push(&row).unwrap();
-    draft.close(list).unwrap();
-    draft.finish(&figures(), Manifest { version: VERSION, ..Manifest::default() }).unwrap()
+    staged.close(list).unwrap();
+    staged.finish(&figures(), Manifest { version: VERSION, ..Manifest::default() }).unwrap()
 }
 
 fn names(folder: &Path) -> Vec<String> {
@@ -74,7 +74,7 @@ fn names(folder: &Path) -> Vec<String> {
 
 #[test]
 fn text_stays_text_and_the_same_figures_give_the_same_bytes() {
-    let written = write(Draft::scratch(&Zone::UTC, true).unwrap());
+    let written = write(Staged::scratch(&Zone::UTC, true).unwrap());
     let read = |name: &str| fs::read_to_string(written.folder().join(name)).unwrap();
     assert_eq!(
         read("circuits.csv"),
@@ -93,7 +93,7 @@ fn text_stays_text_and_the_same_figures_give_the_same_bytes() {
     assert_eq!(circuits[(1, 0)], Data::String(HOSTILE.into()));
     assert_eq!(circuits[(1, 2)], Data::Float(0.999_999));
 
-    assert_eq!(write(Draft::scratch(&Zone::UTC, true).unwrap()).manifest, written.manifest);
+    assert_eq!(write(Staged::scratch(&Zone::UTC, true).unwrap()).manifest, written.manifest);
 }
 
 #[test]
@@ -101,11 +101,11 @@ fn a_folder_appears_whole_and_replaces_only_an_untouched_report() {
     let parent = tempfile::tempdir().unwrap();
     let out = parent.path().join("q3");
     let destination = Destination::new(&out).unwrap();
-    drop(Draft::new(&destination, &Zone::UTC).unwrap());
+    drop(Staged::new(&destination, &Zone::UTC).unwrap());
     assert_eq!(names(parent.path()), [""; 0]);
 
     for _ in 0..2 {
-        write(Draft::new(&destination, &Zone::UTC).unwrap()).publish(&destination).unwrap();
+        write(Staged::new(&destination, &Zone::UTC).unwrap()).publish(&destination).unwrap();
         assert_eq!(names(parent.path()), ["q3"]);
     }
     let all = [

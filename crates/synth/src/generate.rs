@@ -6,18 +6,18 @@ mod records;
 use std::ops::Range;
 use std::path::Path;
 
+use history::History;
+use records::Records;
 use serde_json::json;
 use x147_core::table::Table;
-use x147_core::time::{DAY, Duration, Interval, Micros, SECOND, rfc3339};
+use x147_core::time::{DAY, Duration, Interval, SECOND, Timestamp};
 
 use crate::folder::Folder;
 use crate::truth::Census;
 use crate::{SynthError, Written};
-use history::History;
-use records::Records;
 
 /// 2026-07-01T00:00:00Z, the first instant of a quarter.
-const START: Micros = 20_635 * DAY;
+const START: Timestamp = Timestamp::from_micros(20_635 * DAY.micros());
 /// Memory grows with the VCs, by about 150 bytes each.
 const MOST_VCS: u32 = 100_000_000;
 
@@ -29,11 +29,11 @@ pub struct Network {
     pub vcs: u32,
     pub seed: u64,
     /// The time between polls. States change only from one block to the next.
-    pub block: Micros,
+    pub block: Duration,
     /// The mean time from one fault to the next. One fault in ten is a gap in the records.
-    pub mtbso: Micros,
+    pub mtbso: Duration,
     /// The mean length of a fault, before it is rounded up to whole blocks.
-    pub mttsr: Micros,
+    pub mttsr: Duration,
     /// Ids of uneven length, and rows in random order.
     pub ragged: bool,
     pub gzip: bool,
@@ -56,8 +56,8 @@ impl Network {
         (DAY / self.block) as u64
     }
 
-    fn start_of(&self, block: u64) -> Micros {
-        START + block as Micros * self.block
+    fn start_of(&self, block: u64) -> Timestamp {
+        START + block as i64 * self.block
     }
 
     /// The blocks to write, if the settings make sense.
@@ -69,13 +69,14 @@ impl Network {
         if !(1..=MOST_VCS).contains(&self.vcs) {
             return refuse(format!("ask for 1 to {MOST_VCS} VCs, not {}", self.vcs));
         }
-        if self.block < SECOND || self.block % SECOND != 0 || DAY % self.block != 0 {
-            let block = Duration(self.block);
+        let divides = |part: Duration, whole: Duration| whole.micros() % part.micros() == 0;
+        let block = self.block;
+        if block < SECOND || !divides(SECOND, block) || !divides(block, DAY) {
             return refuse(format!(
                 "a block must be whole seconds that divide a day, such as 10s, 5m or 1d, not {block}"
             ));
         }
-        if self.mtbso <= 0 || self.mttsr <= 0 {
+        if self.mtbso <= Duration::ZERO || self.mttsr <= Duration::ZERO {
             return refuse("the MTBSO and the MTTSR must be longer than 0".into());
         }
         let days = |days: u32| u64::from(days) * self.blocks_a_day();
@@ -94,8 +95,8 @@ impl Network {
     fn pipeline(&self) -> String {
         let (table, suffix) = (self.table, self.suffix());
         let settings = match table {
-            Table::Counters => format!(", max_gap: {}", Duration(2 * self.block)),
-            Table::Probes => format!(", hold: {}", Duration(self.block)),
+            Table::Counters => format!(", max_gap: {}", 2 * self.block),
+            Table::Probes => format!(", hold: {}", self.block),
             _ => String::new(),
         };
         format!(
@@ -123,11 +124,10 @@ pub fn generate(folder: &Path, network: &Network, extent: Extent) -> Result<Writ
     for vc in 0..network.vcs {
         census.add(History::new(network, vc).seconds_until(blocks.end, network));
     }
-    let truth =
-        census.truth(format!("{}/{}", rfc3339(START), rfc3339(network.start_of(blocks.end))));
+    let truth = census.truth(format!("{START}/{}", network.start_of(blocks.end)));
 
     let Network { table, vcs, seed, block, mtbso, mttsr, ragged, gzip } = *network;
-    let [block, mtbso, mttsr] = [block, mtbso, mttsr].map(|length| Duration(length).to_string());
+    let [block, mtbso, mttsr] = [block, mtbso, mttsr].map(|length| length.to_string());
     let settings = json!({
         "table": table, "vcs": vcs, "seed": seed, "block": block,
         "mtbso": mtbso, "mttsr": mttsr, "ragged": ragged, "gzip": gzip,
@@ -141,7 +141,7 @@ pub fn generate(folder: &Path, network: &Network, extent: Extent) -> Result<Writ
     let mut records = 0;
     for first in blocks.clone().step_by(network.blocks_a_file() as usize) {
         let part = first..blocks.end.min(first + network.blocks_a_file());
-        let stamp = rfc3339(network.start_of(first)).replace(['-', ':'], "");
+        let stamp = network.start_of(first).to_string().replace(['-', ':'], "");
         let name = format!("{table}/{stamp}.{}", network.suffix());
         records += folder.sheet(&name, source.header(), |sheet| source.write(part, sheet))?;
     }

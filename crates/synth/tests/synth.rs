@@ -8,7 +8,7 @@ use std::io::Read;
 use std::path::Path;
 
 use x147_core::table::Table;
-use x147_core::time::{HOUR, SECOND};
+use x147_core::time::{Duration, HOUR, SECOND};
 use x147_pipeline::Pipeline;
 use x147_synth::{Extent, Network, SynthError, demo, generate};
 
@@ -128,9 +128,9 @@ fn senseless_settings_are_refused_before_anything_is_written() {
     let (folder, sound) = (tempfile::tempdir().unwrap(), network(Table::Probes, false));
     for (network, extent) in [
         (Network { vcs: 0, ..sound }, Extent::Days(1)),
-        (Network { block: 0, ..sound }, Extent::Days(1)),
+        (Network { block: Duration::ZERO, ..sound }, Extent::Days(1)),
         (Network { block: 7 * SECOND, ..sound }, Extent::Days(1)),
-        (Network { mtbso: 0, ..sound }, Extent::Days(1)),
+        (Network { mtbso: Duration::ZERO, ..sound }, Extent::Days(1)),
         (sound, Extent::Night(0)),
         (sound, Extent::Days(u32::MAX)),
     ] {

@@ -2,8 +2,8 @@
 
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 
+use x147_cluster::{ExecutorOptions, SchedulerOptions, run_executor, run_scheduler};
 use x147_core::time::{Duration, SECOND};
-use x147_engine::{ExecutorOptions, SchedulerOptions, run_executor, run_scheduler};
 
 use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
@@ -73,12 +73,12 @@ pub fn run(arguments: Arguments, context: &Context) -> Result {
                 "executors cannot call back to {listen}; add --advertise with this machine's name"
             )));
         }
-        Node::Scheduler { executor_timeout, .. } if executor_timeout.0 < 3 * SECOND => {
+        Node::Scheduler { executor_timeout, .. } if executor_timeout < 3 * SECOND => {
             return Err(Failure::Usage("--executor-timeout must be at least 3s".into()));
         }
         Node::Scheduler { listen, advertise, executor_timeout } => {
             let executor_timeout =
-                std::time::Duration::from_micros(executor_timeout.0.unsigned_abs());
+                std::time::Duration::from_micros(executor_timeout.micros().unsigned_abs());
             run_scheduler(&SchedulerOptions { listen, advertise, executor_timeout }, |address| {
                 announce("scheduler", address)
             })

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
-use x147_engine::{Engine, ReportOptions, RunOptions};
+use x147_filing::ReportOptions;
 use x147_pipeline::Pipeline;
+use x147_run::RunOptions;
+use x147_sql::Engine;
 
 use super::report;
 use super::run::{conclude, describe, with_progress};

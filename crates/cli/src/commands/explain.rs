@@ -3,15 +3,14 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow::array::{
-    ArrayRef, Float64Array, RecordBatch, StringArray, TimestampMicrosecondArray, UInt64Array,
-};
+use arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray, UInt64Array};
 use x147_core::tally::Outage;
-use x147_core::time::{self, Micros};
+use x147_core::time::Timestamp;
 use x147_core::zone::Zone;
-use x147_engine::{ExplainedOutage, Explanation, Record, SessionOptions};
+use x147_filing::{ExplainedOutage, Explanation, Record};
 use x147_report::figures::Instant;
 use x147_report::words;
+use x147_run::ViewOptions;
 
 use super::report::{duration, with_coverage};
 use crate::context::{self, Context};
@@ -44,9 +43,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let session = context::session(
         &context.engine()?,
-        SessionOptions { as_of: arguments.as_of, ..SessionOptions::default() },
+        ViewOptions { as_of: arguments.as_of, ..ViewOptions::default() },
     )?;
-    let found = session.explain(&arguments.vc, &arguments.period)?;
+    let found = x147_filing::explain(&session, &arguments.vc, &arguments.period)?;
     output::print(|out| match arguments.format {
         Format::Table => describe(out, arguments.vc.trim(), &found, &session.pipeline().timezone),
         format => {
@@ -72,7 +71,7 @@ fn describe(out: &mut dyn Write, vc: &str, found: &Explanation, zone: &Zone) -> 
             .cause_names()
             .map(|name| format!("{} ({name})", words::cause(name)))
             .collect();
-        let length = duration(time::seconds(outage.unavailable));
+        let length = duration(outage.unavailable.seconds());
         say(String::new())?;
         say(format!(
             "{} to {}, unavailable for {length}: {}",
@@ -122,9 +121,8 @@ fn rows(outages: &[ExplainedOutage]) -> Result<RecordBatch> {
                 .map(|record| (outage, record)),
         );
     }
-    let instant = |cell: fn(&Row) -> Option<Micros>| {
-        Arc::new(TimestampMicrosecondArray::from_iter(rows.iter().map(cell)).with_timezone("UTC"))
-            as ArrayRef
+    let instant = |cell: fn(&Row) -> Option<Timestamp>| {
+        x147_store::columns::optional_times(rows.iter().map(cell))
     };
     let text = |cell: fn(&Row) -> Option<String>| {
         Arc::new(StringArray::from_iter(rows.iter().map(cell))) as ArrayRef
@@ -135,7 +133,7 @@ fn rows(outages: &[ExplainedOutage]) -> Result<RecordBatch> {
         (
             "unavailable_s",
             Arc::new(Float64Array::from_iter_values(
-                rows.iter().map(|row| time::seconds(row.0.unavailable)),
+                rows.iter().map(|row| row.0.unavailable.seconds()),
             )),
         ),
         ("table_name", text(|row| Some(row.1?.table_name.clone()))),

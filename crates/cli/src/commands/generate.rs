@@ -63,7 +63,7 @@ fn table() -> impl TypedValueParser<Value = Table> {
 
 pub fn run(arguments: &Arguments) -> Result {
     let Arguments { table, vcs, seed, ragged, gzip, .. } = *arguments;
-    let (block, mtbso, mttsr) = (arguments.block.0, arguments.mtbso.0, arguments.mttsr.0);
+    let (block, mtbso, mttsr) = (arguments.block, arguments.mtbso, arguments.mttsr);
     let network = Network { table, vcs, seed, block, mtbso, mttsr, ragged, gzip };
     let extent = match (arguments.blocks, arguments.night) {
         (Some(blocks), _) => Extent::Blocks(blocks),

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use serde_json::Value;
 use x147_core::zone::Zone;
-use x147_engine::RowSql;
 use x147_ingest::{Guess, Specimen};
 use x147_pipeline::Pipeline;
+use x147_sql::RowSql;
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -134,7 +134,9 @@ fn entries(files: &BTreeSet<PathBuf>, folder: &Path) -> Result<(Vec<Entry>, Vec<
     let guess = |(file, name): &(&PathBuf, &String)| {
         let modified = file.metadata().and_then(|it| it.modified()).ok();
         let modified = modified.and_then(|at| at.duration_since(std::time::UNIX_EPOCH).ok());
-        let modified = modified.map_or(0, |since| since.as_micros() as i64);
+        let modified = x147_core::time::Timestamp::from_micros(
+            modified.map_or(0, |since| since.as_micros() as i64),
+        );
         x147_ingest::guess(&Specimen { file, name, modified, sql: Arc::new(RowSql) })
     };
     let (mut entries, mut unread) = (Vec::new(), Vec::new());
@@ -220,9 +222,9 @@ fn pipeline(entries: &[Entry], zone: &Zone) -> String {
     );
     let entry = |Entry { path, guess }: &Entry| {
         let checks = guess
-            .doubts
+            .warnings
             .iter()
-            .map(|doubt| format!("  # Check: {}\n", output::harmless(doubt, &[])));
+            .map(|warning| format!("  # Check: {}\n", output::harmless(warning, &[])));
         let table = guess.settings["table"].as_str().unwrap_or_default();
         let mut yaml = format!(
             "{}  - table: {table}\n    path: {}\n",
@@ -268,7 +270,10 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
 
     unread.iter().for_each(|problem| output::warn(&format!("left out {problem}")));
     for Entry { path, guess } in &entries {
-        guess.doubts.iter().for_each(|doubt| output::tell("check", &format!("{path}: {doubt}")));
+        guess
+            .warnings
+            .iter()
+            .for_each(|warning| output::tell("check", &format!("{path}: {warning}")));
     }
     if let Some(local) =
         entries.iter().find(|entry| entry.guess.has_local_times && arguments.timezone.is_none())

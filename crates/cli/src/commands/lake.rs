@@ -1,8 +1,9 @@
 //! `x147 lake`.
 
 use x147_core::period::Period;
-use x147_core::time::{self, Duration, Micros};
-use x147_engine::{Argument, Engine, Expiry, Retraction, SessionOptions};
+use x147_core::time::{Duration, Timestamp};
+use x147_run::{Expiry, Retraction, ViewOptions};
+use x147_sql::{Argument, Engine};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -65,7 +66,7 @@ enum Action {
     },
 }
 
-fn cutoff(age: Option<&String>) -> Result<Option<Micros>> {
+fn cutoff(age: Option<&String>) -> Result<Option<Timestamp>> {
     let Some(age) = age else { return Ok(None) };
     let date = || {
         Period::parse(age, &Default::default())
@@ -73,7 +74,7 @@ fn cutoff(age: Option<&String>) -> Result<Option<Micros>> {
             .filter(|_| age.len() == "2026-01-01".len())
             .map(|day| day.interval().start)
     };
-    let cutoff = age.parse().ok().map(|Duration(age)| time::now() - age).or_else(date);
+    let cutoff = age.parse().ok().map(|age: Duration| Timestamp::now() - age).or_else(date);
     cutoff.map(Some).ok_or_else(|| {
         Failure::Usage(format!(
             "{age:?} is neither an age such as 400d nor a date such as 2026-01-01"
@@ -82,7 +83,7 @@ fn cutoff(age: Option<&String>) -> Result<Option<Micros>> {
 }
 
 fn log(engine: &Engine, limit: u32, format: Format) -> Result {
-    let session = engine.session(SessionOptions::default())?;
+    let session = engine.session(ViewOptions::default())?;
     let after = Argument::Integer(session.snapshot().saturating_sub(limit.into()) as i64);
     output::print_batches(
         session.query(
@@ -96,10 +97,10 @@ fn log(engine: &Engine, limit: u32, format: Format) -> Result {
 pub fn run(Arguments { action, format }: &Arguments, context: &Context) -> Result {
     let engine = context.engine()?;
     match action {
-        Action::Status => output::print_record(&engine.status()?, *format),
+        Action::Status => output::print_record(&engine.project.status()?, *format),
         Action::Log { limit } => log(&engine, *limit, *format),
         Action::Check => {
-            let checked = engine.check()?;
+            let checked = engine.project.check()?;
             checked.damage.iter().for_each(|damage| output::tell("damage", damage));
             let printed = output::print_record(&checked, *format);
             match checked.damage.len() as u64 {
@@ -121,16 +122,16 @@ pub fn run(Arguments { action, format }: &Arguments, context: &Context) -> Resul
                 files,
                 sources: source.clone(),
             };
-            output::print_record(&engine.retract(&wanted)?, *format)
+            output::print_record(&engine.project.retract(&wanted)?, *format)
         }
-        Action::Compact => output::print_record(&engine.compact()?, *format),
+        Action::Compact => output::print_record(&engine.project.compact()?, *format),
         Action::Expire { records, snapshots, dry_run } => {
             let expiry = Expiry {
                 records_before: cutoff(records.as_ref())?,
                 snapshots_before: cutoff(snapshots.as_ref())?,
                 dry_run: *dry_run,
             };
-            let expired = engine.expire(expiry)?;
+            let expired = engine.project.expire(expiry)?;
             if *dry_run {
                 output::tell("note", "this is what would go. Nothing was deleted");
             }

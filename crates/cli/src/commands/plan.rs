@@ -3,14 +3,14 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, TimestampMicrosecondArray};
+use arrow::array::{Int64Array, RecordBatch};
 use x147_core::marks::Marks;
 use x147_core::period::Period;
 use x147_core::sampling::conditions::{FEWEST_TESTS, TEST_LENGTH};
 use x147_core::sampling::plan::{Design, MOST, Planner};
 use x147_core::schedule::Schedule;
 use x147_core::service::MaintenancePolicy;
-use x147_core::time::{Duration, Interval, Micros};
+use x147_core::time::{Duration, Interval};
 use x147_core::timeline::{Segment, Timeline};
 use x147_core::zone::Zone;
 use x147_pipeline::Pipeline;
@@ -136,9 +136,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     };
     let period = Period::parse(&arguments.period, &service.zone).map_err(usage)?;
     let (design, length, what) = match (arguments.mtbso, arguments.length) {
-        (Some(Duration(prior)), length) => (
-            Design::for_prior(prior, length.0).map_err(usage)?,
-            length.0,
+        (Some(prior), length) => (
+            Design::for_prior(prior, length).map_err(usage)?,
+            length,
             format!("intervals of {length}, each with its follow-up sample,"),
         ),
         (None, _) => {
@@ -157,11 +157,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
         )));
     }
 
-    let times = |after: Micros| -> ArrayRef {
-        let times = plan.starts().map(|start| start + after);
-        Arc::new(TimestampMicrosecondArray::from_iter_values(times).with_timezone("UTC"))
-    };
-    let mut columns = vec![("start", times(0)), ("end", times(length))];
+    let times =
+        |after: Duration| x147_store::columns::times(plan.starts().map(|start| start + after));
+    let mut columns = vec![("start", times(Duration::ZERO)), ("end", times(length))];
     if arguments.mtbso.is_some() {
         columns
             .push(("interval_id", Arc::new(Int64Array::from_iter_values(1..=design.count.into()))));

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use x147_core::period::Period;
 use x147_core::zone::Zone;
-use x147_core::{Invalid, time};
-use x147_engine::{Engine, ReportOptions, Reported};
+use x147_core::{Invalid, time::Timestamp};
+use x147_filing::{ReportOptions, Reported};
 use x147_report::figures::{Network, Report};
-use x147_report::words::{self, COARSE, FINE, share};
+use x147_report::words::{self, COARSE, FINE, ratio};
+use x147_sql::Engine;
 
 use crate::context::{Context, Placement};
 use crate::failure::{Failure, Result};
@@ -48,7 +49,7 @@ pub struct Arguments {
 /// A misspelt period is wrong usage. `START/END` is checked later, since it depends on the pipeline's zone.
 pub fn period(text: &str) -> std::result::Result<String, Invalid> {
     if !text.contains('/') {
-        Period::parse_at(text, &Zone::UTC, time::now())?;
+        Period::parse_at(text, &Zone::UTC, Timestamp::now())?;
     }
     Ok(text.to_owned())
 }
@@ -70,13 +71,14 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
 
 /// Writes the report, and says so on stderr.
 pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Report> {
-    let (report, files, unprintable, awaits_run) = match engine.report(options, out)? {
+    let (report, files, unprintable, awaits_run) = match x147_filing::report(engine, options, out)?
+    {
         Reported::Written { report, files, unprintable, awaits_run } => {
             (report, files, unprintable, awaits_run)
         }
         Reported::LowCoverage { coverage, required } => {
             let found = coverage.map_or("no VC had scheduled time".to_owned(), |_| {
-                format!("coverage is {}", share(coverage, COARSE))
+                format!("coverage is {}", ratio(coverage, COARSE))
             });
             return Err(Failure::Audit(format!(
                 "{found}, and audit.min_coverage requires {}, so nothing was written or filed. Without --final, the report shows what is missing",
@@ -119,7 +121,7 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
 /// `99.9871% at 99.95% coverage`: the one is never printed without the other.
 pub fn with_coverage(availability: Option<f64>, coverage: Option<f64>) -> String {
     match availability {
-        Some(_) => format!("{} at {} coverage", share(availability, FINE), share(coverage, COARSE)),
+        Some(_) => format!("{} at {} coverage", ratio(availability, FINE), ratio(coverage, COARSE)),
         None => "not observed".to_owned(),
     }
 }
@@ -140,13 +142,13 @@ pub fn print_headline(report: &Report) -> Result {
     if availability_low != availability_high {
         lines.push((
             "Bounds",
-            format!("{} to {}", share(availability_low, FINE), share(availability_high, FINE)),
+            format!("{} to {}", ratio(availability_low, FINE), ratio(availability_high, FINE)),
         ));
     }
     if let Some(worst) = &report.network.worst_vc_id {
         lines.push((
             "Worst VC",
-            format!("{} ({worst})", share(report.network.worst_availability, FINE)),
+            format!("{} ({worst})", ratio(report.network.worst_availability, FINE)),
         ));
         let means = [("MTBSO", report.network.mtbso_s), ("MTTSR", report.network.mttsr_s)];
         let means: String = means

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
-use x147_engine::{Restated, Restatement, VcFigures};
+use x147_filing::{Restated, Restatement, VcFigures};
 use x147_report::figures::Instant;
 use x147_report::words;
 
@@ -31,7 +31,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let engine = context.engine()?;
-    let found = engine.restate(&arguments.period, arguments.customer.as_deref())?;
+    let found = x147_filing::restate(&engine, &arguments.period, arguments.customer.as_deref())?;
     if found.awaits_run {
         output::warn(AWAITS_RUN);
     }

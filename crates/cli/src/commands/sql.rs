@@ -3,7 +3,8 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use x147_engine::{Argument, SessionOptions};
+use x147_run::ViewOptions;
+use x147_sql::Argument;
 
 use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
@@ -73,7 +74,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let engine = arguments.placement.engine(context)?;
     let session = context::session(
         &engine,
-        SessionOptions { as_of: arguments.as_of, ..SessionOptions::default() },
+        ViewOptions { as_of: arguments.as_of, ..ViewOptions::default() },
     )?;
     let parameters: Vec<_> =
         arguments.parameters.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();

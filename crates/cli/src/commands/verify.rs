@@ -22,7 +22,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let (engine, folder) = (context.engine()?, arguments.folder.display());
-    let found = engine.verify(&arguments.folder)?;
+    let found = x147_filing::verify(&engine, &arguments.folder)?;
     if !found.strangers.is_empty() {
         output::warn(&format!(
             "not checked, being no part of the report: {}",

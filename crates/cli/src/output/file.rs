@@ -8,7 +8,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::WriterProperties;
 use rust_xlsxwriter::{ExcelDateTime, Workbook};
-use x147_engine::Batches;
+use x147_sql::Batches;
 
 use super::cells::Cells;
 use super::{Format, write_rows};

@@ -41,6 +41,13 @@ pub fn tell(kind: &str, message: &str) {
     writeln!(std::io::stderr(), "{kind}: {}", harmless(message, &['\n'])).ok();
 }
 
+/// Says why a command failed, and returns its exit status.
+pub fn fail(failure: crate::failure::Failure) -> std::process::ExitCode {
+    let (status, message) = failure.outcome();
+    message.inspect(|message| tell("error", message));
+    status
+}
+
 pub fn warn(message: &str) {
     tell("warning", message);
 }
@@ -52,7 +59,7 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> Result) -> Result {
     Ok(out.flush()?)
 }
 
-pub fn print_batches(batches: x147_engine::Batches, format: Format) -> Result {
+pub fn print_batches(batches: x147_sql::Batches, format: Format) -> Result {
     print(|out| write_rows(out, &batches.schema(), batches, format).map(drop))
 }
 

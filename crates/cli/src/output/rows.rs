@@ -17,7 +17,7 @@ const SIZING_ROWS: usize = 1000;
 pub fn write_rows(
     out: &mut dyn Write,
     schema: &Schema,
-    batches: impl Iterator<Item = x147_engine::Result<RecordBatch>>,
+    batches: impl Iterator<Item = x147_store::Result<RecordBatch>>,
     format: Format,
 ) -> Result<u64> {
     let mut rows = 0;

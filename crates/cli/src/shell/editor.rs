@@ -36,7 +36,7 @@ impl Validator for Helper {
         let text = context.input().trim();
         let is_whole = ["", "quit", "exit"].contains(&text)
             || text.starts_with('.')
-            || x147_engine::ends_statement(text);
+            || x147_sql::ends_statement(text);
         Ok(if is_whole { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
 }

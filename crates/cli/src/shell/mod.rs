@@ -14,7 +14,7 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
 use x147_core::table::Table;
-use x147_engine::{Argument, FunctionKind, Session, function_help};
+use x147_sql::{Argument, FunctionKind, Session, function_help};
 
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};

@@ -3,7 +3,7 @@
 use super::{Class, Consecutive, Dating, UNDIRECTED};
 use crate::block::{Direction, Verdict};
 use crate::marks::{Marks, State};
-use crate::time::{Interval, Micros};
+use crate::time::{Duration, Interval, MICROSECOND, Timestamp};
 use crate::timeline::{Segment, Timeline, clip, sweep};
 
 const DIRECTIONS: [Direction; 2] = [Direction::Forward, Direction::Backward];
@@ -12,10 +12,10 @@ const DIRECTIONS: [Direction; 2] = [Direction::Forward, Direction::Backward];
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Errors {
     /// The available time that has records of this direction.
-    pub available: Micros,
+    pub available: Duration,
     /// Every bad interval is also an errored one.
-    pub errored: Micros,
-    pub bad: Micros,
+    pub errored: Duration,
+    pub bad: Duration,
     pub bad_intervals: i64,
     /// Runs of `p` or more bad intervals.
     pub bad_runs: i64,
@@ -48,12 +48,12 @@ fn runs(classes: &[Segment], direction: Direction) -> impl Iterator<Item = Run> 
 }
 
 impl Consecutive {
-    fn window(&self) -> Micros {
+    fn window(&self) -> Duration {
         self.interval.saturating_mul(self.n.into())
     }
 
-    /// How far each side of a period its classes always matter.
-    pub fn reach(&self) -> Micros {
+    /// How far before and after a period classes must be read, at the least, to judge it.
+    pub fn lookaround(&self) -> Duration {
         self.interval.saturating_mul(self.n.max(self.p).into())
     }
 
@@ -62,9 +62,9 @@ impl Consecutive {
     pub fn is_settled(
         &self,
         classes: &[Segment],
-        known: Micros,
-        instant: Micros,
-        bridge: Micros,
+        known: Timestamp,
+        instant: Timestamp,
+        bridge: Duration,
     ) -> bool {
         DIRECTIONS.into_iter().all(|direction| {
             let mut last_end = known;
@@ -86,7 +86,7 @@ impl Consecutive {
     ///
     /// A direction starts available. Its state holds across a gap no longer than `bridge`, and
     /// starts afresh after a longer one.
-    pub fn states(&self, classes: &[Segment], bridge: Micros, states: &mut Timeline) {
+    pub fn states(&self, classes: &[Segment], bridge: Duration, states: &mut Timeline) {
         for direction in DIRECTIONS {
             let marks = |down| {
                 if down { Marks::CONSECUTIVE } else { Verdict::Available.marks(direction) }
@@ -145,8 +145,9 @@ impl Consecutive {
                 let errors = errors.get_or_insert_default();
                 if counts(service) {
                     errors.available += stretch.len();
-                    errors.errored += if class >= Class::Errored { stretch.len() } else { 0 };
-                    errors.bad += if class == Class::Bad { stretch.len() } else { 0 };
+                    errors.errored +=
+                        if class >= Class::Errored { stretch.len() } else { Duration::ZERO };
+                    errors.bad += if class == Class::Bad { stretch.len() } else { Duration::ZERO };
                 }
             }
         });
@@ -154,11 +155,13 @@ impl Consecutive {
         let long = self.interval.saturating_mul(self.p.into());
         let bad_runs = runs(classes, direction)
             .filter(|run| run.bad && run.span.len() >= long)
-            .filter_map(|run| clip(service, Interval::at(run.span.start + long - 1)).next())
+            .filter_map(|run| {
+                clip(service, Interval::at(run.span.start + long - MICROSECOND)).next()
+            })
             .filter(|segment| counts(segment.marks))
             .count();
         // An interval cut by the edge of available time counts if half of it or more is inside.
-        let whole = |time: Micros| (time + self.interval / 2) / self.interval;
+        let whole = |time: Duration| (time + self.interval / 2) / self.interval;
         errors.map(|errors| Errors {
             bad_intervals: whole(errors.bad),
             bad_runs: bad_runs as i64,

@@ -3,11 +3,12 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::marks::State;
-use crate::time::Interval;
+use crate::time::micros::{instant, interval, length};
+use crate::time::{Interval, MICROSECOND};
 use crate::timeline::{Segment, Timeline, clip};
 
 fn rule(n: u32, dating: Dating) -> Consecutive {
-    Consecutive { n, p: 2, dating, interval: 1, ..Consecutive::new(Rule::G821) }
+    Consecutive { n, p: 2, dating, interval: MICROSECOND, ..Consecutive::new(Rule::G821) }
 }
 
 /// One microsecond a character: `.` clean, `e` errored, `X` bad, and a space for no record.
@@ -19,19 +20,19 @@ fn records(picture: &str, direction: Direction) -> Vec<Segment> {
             'X' => Class::Bad,
             _ => return None,
         };
-        Some(Segment::new(Interval::at(at), class.marks(direction)))
+        Some(Segment::new(Interval::at(instant(at)), class.marks(direction)))
     };
     picture.chars().zip(0..).filter_map(record).collect()
 }
 
-fn states(rule: Consecutive, classes: &[Segment], bridge: Micros) -> Timeline {
+fn states(rule: Consecutive, classes: &[Segment], bridge: i64) -> Timeline {
     let mut states = Timeline::default();
-    rule.states(classes, bridge, &mut states);
+    rule.states(classes, length(bridge), &mut states);
     states
 }
 
-fn draw(states: &Timeline, span: std::ops::Range<Micros>) -> String {
-    span.map(|at| match states.at(at).state() {
+fn draw(states: &Timeline, span: std::ops::Range<i64>) -> String {
+    span.map(|at| match states.at(instant(at)).state() {
         State::Available => '+',
         State::Unavailable => '-',
         State::Unknown => ' ',
@@ -41,7 +42,7 @@ fn draw(states: &Timeline, span: std::ops::Range<Micros>) -> String {
 
 fn assess(rule: Consecutive, picture: &str) -> String {
     let classes = Timeline::from_iter(records(picture, Direction::Both));
-    draw(&states(rule, classes.segments(), 2), 0..picture.len() as Micros)
+    draw(&states(rule, classes.segments(), 2), 0..picture.len() as i64)
 }
 
 #[test]
@@ -65,7 +66,7 @@ fn each_rule_has_its_own_side_of_the_threshold() {
 #[test]
 fn a_record_that_cannot_speak_for_each_interval_has_no_class() {
     let mef = Consecutive::new(Rule::Mef);
-    let judge = |seconds, got| mef.judge([[Some(60), got]], seconds * SECOND, false, false);
+    let judge = |seconds: i64, got| mef.judge([[Some(60), got]], seconds * SECOND, false, false);
     assert_eq!(judge(60, Some(60)), Some(Class::Clean));
     assert_eq!(judge(60, Some(0)), Some(Class::Bad));
     assert_eq!(judge(60, Some(20)), None);
@@ -109,11 +110,15 @@ fn errors_count_only_in_available_time_and_once_across_periods() {
     let classes = Timeline::from_iter(records("eXX.X.XXXeX.e.XX.", Direction::Both));
     let states = states(rule, classes.segments(), 2);
     let within = |start, end| {
-        let service: Vec<_> = clip(states.segments(), Interval::new(start, end)).collect();
+        let service: Vec<_> = clip(states.segments(), interval(start, end)).collect();
         rule.errors(classes.segments(), &service)
     };
     let errors = |available, errored, bad, bad_runs| {
-        [(Direction::Both, Errors { available, errored, bad, bad_intervals: bad, bad_runs })]
+        let (available, errored) = (length(available), length(errored));
+        [(
+            Direction::Both,
+            Errors { available, errored, bad: length(bad), bad_intervals: bad, bad_runs },
+        )]
     };
     assert_eq!(within(0, 17), errors(12, 7, 5, 2));
     assert_eq!(within(0, 2), errors(2, 2, 1, 0));
@@ -177,9 +182,9 @@ proptest! {
         prop_assert_eq!(&draw(&states(rule, classes.segments(), 2), 0..200), &expected);
 
         let (start, end) = (known + start, known + start + len);
-        let read = Interval::new(known, end + rule.reach());
+        let read = interval(known, end + rule.lookaround().micros());
         let window: Vec<_> = clip(classes.segments(), read).collect();
-        if rule.is_settled(&window, known, start, 2) {
+        if rule.is_settled(&window, instant(known), instant(start), length(2)) {
             let part = draw(&states(rule, &window, 2), start..end);
             prop_assert_eq!(part, &expected[start as usize..end as usize]);
         }
@@ -190,7 +195,7 @@ proptest! {
 fn n_in_a_row_or_a_long_gap_settles_the_state() {
     let settled = |picture| {
         let classes = Timeline::from_iter(records(picture, Direction::Both));
-        rule(3, Dating::Onset).is_settled(classes.segments(), 0, 6, 2)
+        rule(3, Dating::Onset).is_settled(classes.segments(), instant(0), instant(6), length(2))
     };
     assert!(settled("X...X.X.") && settled("X.   .X.") && settled(""));
     assert!(!settled("X..X....") && !settled("X.  X.X."));

@@ -5,7 +5,7 @@ use super::exact::{self, Bounds};
 use super::plan::{Planner, scheduled};
 use super::test::{Test, counts};
 use crate::marks::{Marks, State};
-use crate::time::{Interval, Micros};
+use crate::time::{Duration, Interval, Timestamp};
 use crate::timeline::Segment;
 
 /// What a VC's tests came to.
@@ -81,16 +81,17 @@ impl Samples {
 }
 
 /// Whether sorted `starts` could be uniform over `scheduled`, by Kolmogorov's test at one in a thousand.
-fn is_spread(starts: &[Micros], scheduled: &[Interval]) -> bool {
-    let total = scheduled.iter().map(|open| open.len()).sum::<Micros>() as f64;
+fn is_spread(starts: &[Timestamp], scheduled: &[Interval]) -> bool {
+    let total = scheduled.iter().map(|open| open.len()).sum::<Duration>().micros() as f64;
     let count = starts.len() as f64;
-    let (mut open, mut passed) = (scheduled.iter().peekable(), 0);
+    let (mut open, mut passed) = (scheduled.iter().peekable(), Duration::ZERO);
     starts.iter().enumerate().all(|(rank, start)| {
         while let Some(over) = open.next_if(|open| open.end <= *start) {
             passed += over.len();
         }
-        let share = (passed + open.peek().map_or(0, |open| start - open.start)) as f64 / total;
-        (share - (rank as f64 + 0.5) / count).abs() + 0.5 / count <= 1.95 / count.sqrt()
+        let before = passed + open.peek().map_or(Duration::ZERO, |open| *start - open.start);
+        let ratio = before.micros() as f64 / total;
+        (ratio - (rank as f64 + 0.5) / count).abs() + 0.5 / count <= 1.95 / count.sqrt()
     })
 }
 
@@ -103,12 +104,13 @@ mod tests {
     use super::super::plan::Design;
     use super::super::plan::tests::timelines;
     use super::*;
-    use crate::time::HOUR;
+    use crate::time::{HOUR, MICROSECOND};
     use crate::timeline::Timeline;
 
     fn every_seven_hours(count: i64) -> Vec<Test> {
+        let start = |number: i64| Timestamp::EPOCH + number * TEST_SPACING;
         let test = |number| Test {
-            span: Interval::new(number * TEST_SPACING, number * TEST_SPACING + TEST_LENGTH),
+            span: Interval::new(start(number), start(number) + TEST_LENGTH),
             state: if number % 100 == 0 { State::Unavailable } else { State::Available },
             interval: None,
             follow_up: false,
@@ -117,7 +119,11 @@ mod tests {
     }
 
     fn over(hours: i64, tests: &[Test]) -> Samples {
-        Samples::of_tests(tests, &[Interval::new(0, hours * HOUR)], |_| {})
+        Samples::of_tests(
+            tests,
+            &[Interval::new(Timestamp::EPOCH, Timestamp::EPOCH + hours * HOUR)],
+            |_| {},
+        )
     }
 
     #[test]
@@ -137,7 +143,7 @@ mod tests {
         };
         assert_eq!(changed(|test| test.state = State::Unknown), "samples");
         assert_eq!(changed(|test| test.interval = Some(1)), "samples");
-        assert_eq!(changed(|test| test.span.start += 1), "spacing");
+        assert_eq!(changed(|test| test.span.start += MICROSECOND), "spacing");
         assert_eq!(changed(|test| test.span.end -= TEST_LENGTH / 2), "test_length");
         assert_eq!(over(4200, &every_seven_hours(300)).unmet.to_string(), "spread");
         let late = over(2100, &every_seven_hours(301));

@@ -2,21 +2,21 @@
 
 use std::fmt;
 
-use crate::time::{HOUR, MINUTE, Micros};
+use crate::time::{Duration, HOUR, MINUTE};
 
 /// I.1: a test lasts five minutes.
-pub const TEST_LENGTH: Micros = 5 * MINUTE;
+pub const TEST_LENGTH: Duration = MINUTE.times(5);
 /// I.2.
 pub const FEWEST_TESTS: u32 = 300;
 /// I.2: this keeps the tests uncorrelated.
-pub const TEST_SPACING: Micros = 7 * HOUR;
+pub const TEST_SPACING: Duration = HOUR.times(7);
 /// I.3.
-pub const SHORTEST_INTERVAL: Micros = 30 * MINUTE;
-pub const LONGEST_INTERVAL: Micros = 3 * HOUR;
+pub const SHORTEST_INTERVAL: Duration = MINUTE.times(30);
+pub const LONGEST_INTERVAL: Duration = HOUR.times(3);
 /// I.3: the intervals together exceed this many prior MTBSOs.
 pub const PRIOR_MULTIPLE: i64 = 3;
 /// Our own: how far real test equipment may stray from a length or a start.
-pub(super) const LEEWAY: Micros = TEST_LENGTH / 10;
+pub(super) const LEEWAY: Duration = Duration::from_micros(TEST_LENGTH.micros() / 10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {

@@ -15,7 +15,7 @@ pub struct Draws(ChaCha20Rng);
 pub struct Fraction(u64);
 
 impl Fraction {
-    /// That share of `whole`, rounded down.
+    /// That fraction of `whole`, rounded down.
     #[inline]
     pub fn of(self, whole: u64) -> u64 {
         ((u128::from(self.0) * u128::from(whole)) >> 64) as u64
@@ -45,24 +45,24 @@ impl Draws {
     }
 }
 
-/// Shares `wanted` among strata in proportion to their `sizes`, giving each at least two, which a
+/// Divides `wanted` among strata in proportion to their `sizes`, giving each at least two, which a
 /// variance needs. The error is the fewest that would do.
 pub fn allocate(sizes: &[usize], wanted: usize) -> Result<Vec<usize>, usize> {
-    let mut shares: Vec<usize> = sizes.iter().map(|size| *size.min(&2)).collect();
-    let fewest = shares.iter().sum();
-    // Sainte-Laguë: the next one goes to the largest size / (2 share + 1), the first on a tie.
-    let claim = |stratum: usize, share: usize| {
-        let quotient = ((sizes[stratum] as u128) << 64) / (2 * share as u128 + 1);
-        (share < sizes[stratum]).then_some((quotient, Reverse(stratum)))
+    let mut quotas: Vec<usize> = sizes.iter().map(|size| *size.min(&2)).collect();
+    let fewest = quotas.iter().sum();
+    // Sainte-Laguë: the next one goes to the largest size / (2 quota + 1), the first on a tie.
+    let claim = |stratum: usize, quota: usize| {
+        let quotient = ((sizes[stratum] as u128) << 64) / (2 * quota as u128 + 1);
+        (quota < sizes[stratum]).then_some((quotient, Reverse(stratum)))
     };
     let mut claims: BinaryHeap<_> =
-        shares.iter().enumerate().filter_map(|(stratum, share)| claim(stratum, *share)).collect();
+        quotas.iter().enumerate().filter_map(|(stratum, quota)| claim(stratum, *quota)).collect();
     for _ in 0..wanted.checked_sub(fewest).ok_or(fewest)? {
         let Some((_, Reverse(stratum))) = claims.pop() else { break };
-        shares[stratum] += 1;
-        claims.extend(claim(stratum, shares[stratum]));
+        quotas[stratum] += 1;
+        claims.extend(claim(stratum, quotas[stratum]));
     }
-    Ok(shares)
+    Ok(quotas)
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use super::exact::Bounds;
 use super::plan::{Planner, scheduled};
 use super::test::{Test, counts};
 use crate::marks::{Marks, State};
-use crate::time::{Interval, Micros, seconds};
+use crate::time::{Duration, Interval, MICROSECOND};
 use crate::timeline::{Segment, clip};
 
 /// I.3's counters.
@@ -17,7 +17,7 @@ use crate::timeline::{Segment, clip};
 pub struct Counters {
     pub intervals: u64,
     /// A.
-    pub available: Micros,
+    pub available: Duration,
     /// F, by rules a, b and c.
     pub failures: u64,
     /// Follow-up samples that showed a state, after intervals in which every sample passed.
@@ -28,9 +28,9 @@ pub struct Counters {
     pub unknown: u64,
     pub unmet: Unmet,
     /// The length of all the intervals.
-    total: Micros,
+    total: Duration,
     /// The part of A in samples that nothing followed, where a failure could not have been seen.
-    unfollowed: Micros,
+    unfollowed: Duration,
 }
 
 impl Counters {
@@ -39,7 +39,7 @@ impl Counters {
     fn add(
         &mut self,
         times: u64,
-        runs: impl IntoIterator<Item = (State, u64, Micros)>,
+        runs: impl IntoIterator<Item = (State, u64, Duration)>,
         follow_up: Option<State>,
     ) -> bool {
         self.intervals += times;
@@ -47,8 +47,8 @@ impl Counters {
         for (state, samples, time) in runs.into_iter().filter(|(_, samples, _)| *samples > 0) {
             match state {
                 State::Available => {
-                    self.available += times as Micros * time;
-                    last_passed = Some(time / samples as Micros);
+                    self.available += times as i64 * time;
+                    last_passed = Some(time / samples as i64);
                 }
                 State::Unknown => self.unknown += times * samples,
                 State::Unavailable => {
@@ -62,7 +62,7 @@ impl Counters {
         match (last_passed, follow_up) {
             (None, _) => {}
             (Some(last), None | Some(State::Unknown)) => {
-                self.unfollowed += times as Micros * last;
+                self.unfollowed += times as i64 * last;
                 self.unknown += times * u64::from(follow_up.is_some());
             }
             (Some(_), Some(state)) => {
@@ -74,7 +74,7 @@ impl Counters {
     }
 
     /// From one VC's field `tests`, in order. Those outside its `scheduled` time are left out.
-    pub fn of_tests(tests: &[Test], scheduled: &[Interval], prior: Option<Micros>) -> Self {
+    pub fn of_tests(tests: &[Test], scheduled: &[Interval], prior: Option<Duration>) -> Self {
         let mut counters = Self::default();
         let mut intervals: BTreeMap<u32, (Vec<&Test>, Option<&Test>)> = BTreeMap::new();
         let mut latest = None;
@@ -100,7 +100,7 @@ impl Counters {
             let runs = samples.iter().map(|test| (test.state, 1, test.span.len()));
             let ran_out = counters.add(1, runs, follow_up.map(|test| test.state));
             // An interval may be given up at its first failure, and is then short by right.
-            let shortest = if ran_out { SHORTEST_INTERVAL - LEEWAY } else { 0 };
+            let shortest = if ran_out { SHORTEST_INTERVAL - LEEWAY } else { Duration::ZERO };
             let allowed = (shortest..=LONGEST_INTERVAL + LEEWAY).contains(&span.len());
             counters.unmet.require(Condition::IntervalLength, allowed);
             let next = samples.iter().copied().skip(1).chain(follow_up.filter(|_| ran_out));
@@ -118,11 +118,15 @@ impl Counters {
 
     /// From a finished timeline. A sample fails if any of its five minutes is unavailable, so that
     /// no outage slips between two samples, and passes if all of them are available.
-    pub fn of_timeline(timeline: &[Segment], planner: &mut Planner, prior: Option<Micros>) -> Self {
+    pub fn of_timeline(
+        timeline: &[Segment],
+        planner: &mut Planner,
+        prior: Option<Duration>,
+    ) -> Self {
         let length = planner.interval_length();
         let extent = length + TEST_LENGTH;
         let plan = planner.plan(scheduled(timeline));
-        let mut counters = Self { total: plan.len() as Micros * length, ..Self::default() };
+        let mut counters = Self { total: plan.len() as i64 * length, ..Self::default() };
         let throughout = |counters: &mut Self, times: usize, state| {
             let samples = (length / TEST_LENGTH) as u64;
             counters.add(times as u64, [(state, samples, length)], Some(state));
@@ -134,13 +138,14 @@ impl Counters {
             if state == State::Available || segment.marks.has(Marks::EXCLUDED) {
                 continue;
             }
-            let touched = plan.within(segment.interval().widen(extent - 1, 0));
+            let touched =
+                plan.within(segment.interval().widen(extent - MICROSECOND, Duration::ZERO));
             throughout(&mut counters, touched.start.saturating_sub(done), State::Available);
             done = done.max(touched.start);
             while done < touched.end {
                 let start = plan.start(done);
                 if segment.start <= start && start + extent <= segment.end {
-                    let beyond = plan.before(segment.end - extent + 1);
+                    let beyond = plan.before(segment.end - extent + MICROSECOND);
                     throughout(&mut counters, beyond - done, state);
                     done = beyond;
                 } else {
@@ -156,10 +161,11 @@ impl Counters {
     /// Counts the one interval whose samples and follow-up fill `span`.
     fn look(&mut self, timeline: &[Segment], span: Interval) {
         // A bit for each sample, of which there are 37 at most.
-        let first = |samples: Micros| (1u64 << samples) - 1;
+        let first = |samples: i64| (1u64 << samples) - 1;
         let (mut failed, mut unknown) = (0, 0);
         for part in clip(timeline, span) {
-            let [from, to] = [part.start, part.end - 1].map(|at| (at - span.start) / TEST_LENGTH);
+            let [from, to] =
+                [part.start, part.end - MICROSECOND].map(|at| (at - span.start) / TEST_LENGTH);
             match part.marks.state() {
                 State::Unavailable => failed |= first(to + 1) - first(from),
                 State::Unknown => unknown |= first(to + 1) - first(from),
@@ -168,7 +174,7 @@ impl Counters {
         }
         let samples = span.len() / TEST_LENGTH - 1;
         let taken = samples.min(failed.trailing_zeros().into());
-        let skipped = Micros::from((unknown & first(taken)).count_ones());
+        let skipped = i64::from((unknown & first(taken)).count_ones());
         let runs = [
             (State::Available, taken - skipped),
             (State::Unknown, skipped),
@@ -187,17 +193,21 @@ impl Counters {
     }
 
     /// With no `prior`, the estimate itself stands in for it, and no failure means too little time.
-    fn finish(mut self, prior: Option<Micros>) -> Self {
-        let prior = prior.or(self.available.checked_div(self.all_failures() as Micros));
+    fn finish(mut self, prior: Option<Duration>) -> Self {
+        let failures = self.all_failures() as i64;
+        let prior = prior.or((failures > 0).then(|| self.available / failures));
         let enough = prior.is_some_and(|prior| self.total > prior.saturating_mul(PRIOR_MULTIPLE));
         self.unmet.require(Condition::TotalTime, enough);
-        self.unmet.require(Condition::FollowUps, self.follow_ups == 0 || self.unfollowed == 0);
+        self.unmet.require(
+            Condition::FollowUps,
+            self.follow_ups == 0 || self.unfollowed == Duration::ZERO,
+        );
         self
     }
 
     /// The counts as they would be had no follow-up sample been taken.
     pub fn without_follow_ups(self) -> Self {
-        let unfollowed = self.unfollowed + self.follow_ups as Micros * TEST_LENGTH;
+        let unfollowed = self.unfollowed + self.follow_ups as i64 * TEST_LENGTH;
         Self { follow_ups: 0, follow_up_failures: 0, unfollowed, ..self }
     }
 
@@ -207,7 +217,7 @@ impl Counters {
     }
 
     fn over(&self, failures: u64) -> Option<f64> {
-        (failures > 0).then(|| seconds(self.available) / failures as f64)
+        (failures > 0).then(|| self.available.seconds() / failures as f64)
     }
 
     /// A/F, in seconds.
@@ -226,9 +236,9 @@ impl Counters {
     /// The lower end leaves out the samples that nothing followed, so that it holds even where
     /// the estimate is uncorrected and too high.
     pub fn bounds(&self, mean: Bounds) -> Option<Bounds> {
-        (self.available > 0).then(|| Bounds {
-            low: seconds(self.available - self.unfollowed) / mean.high,
-            high: seconds(self.available) / mean.low,
+        (self.available > Duration::ZERO).then(|| Bounds {
+            low: (self.available - self.unfollowed).seconds() / mean.high,
+            high: self.available.seconds() / mean.low,
         })
     }
 }
@@ -242,15 +252,15 @@ mod tests {
     use super::super::plan::Design;
     use super::super::plan::tests::timelines;
     use super::*;
-    use crate::time::{DAY, HOUR, MINUTE};
+    use crate::time::{DAY, HOUR, MINUTE, Timestamp};
 
     /// An interval a day. Samples pass `+`, fail `-`, show nothing `?` or are missing ` `; one
     /// after `|` is the follow-up.
     fn tests(intervals: &[&str]) -> Vec<Test> {
         let mut tests = Vec::new();
         for (picture, id) in intervals.iter().zip(0u32..) {
-            for (c, at) in picture.replace('|', "").chars().zip(0..).filter(|(c, _)| *c != ' ') {
-                let start = i64::from(id) * DAY + at * TEST_LENGTH;
+            for (c, at) in picture.replace('|', "").chars().zip(0i64..).filter(|(c, _)| *c != ' ') {
+                let start = Timestamp::EPOCH + i64::from(id) * DAY + at * TEST_LENGTH;
                 let state = match c {
                     '+' => State::Available,
                     '-' => State::Unavailable,
@@ -313,7 +323,7 @@ mod tests {
         assert_eq!(unmet(&[&"+".repeat(289), "++++++"]), "interval_length,disjoint");
         let three_hours = tests(&[&"+".repeat(36)]);
         let with = |prior| Counters::of_tests(&three_hours, &[Interval::ALWAYS], prior).unmet;
-        assert!(with(Some(HOUR - 1)).is_empty());
+        assert!(with(Some(HOUR - MICROSECOND)).is_empty());
         assert_eq!(
             [with(Some(HOUR)), with(None)].map(|unmet| unmet.to_string()),
             ["total_time"; 2]

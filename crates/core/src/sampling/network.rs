@@ -12,7 +12,7 @@ use super::exact::{Bounds, TAIL, Z, gamma_quantile, student};
 use super::test::Test;
 use crate::marks::{Marks, State};
 use crate::tally::Tally;
-use crate::time::{Day, HOUR, Micros};
+use crate::time::{Day, Duration, HOUR};
 use crate::timeline::Segment;
 
 /// With failures in fewer VCs or groups than this, the largest seen says too little of the unseen.
@@ -72,19 +72,22 @@ impl NetworkSample {
             observed => observed,
         };
         let mut days: BTreeMap<i64, Part> = BTreeMap::new();
-        let mut add = |day: Day, observed: Micros, lost: Micros| {
-            days.entry(day.0.into()).or_default().add(observed as f64, lost as f64);
+        let mut add = |day: Day, observed: Duration, lost: Duration| {
+            days.entry(day.0.into())
+                .or_default()
+                .add(observed.micros() as f64, lost.micros() as f64);
         };
         let scheduled = || timeline.iter().filter(|segment| !segment.marks.has(Marks::EXCLUDED));
         for span in scheduled().filter(|s| state(s) == State::Available).map(Segment::interval) {
-            span.days().for_each(|day| add(day, span.intersect(day.interval()).len(), 0));
+            span.days()
+                .for_each(|day| add(day, span.intersect(day.interval()).len(), Duration::ZERO));
         }
         // An outage is one event however many days it lasts, so it all goes to the first.
         let recast = scheduled().map(|segment| match state(segment) {
             State::Unavailable => Segment { marks: Marks::FLR, ..*segment },
             _ => *segment,
         });
-        Tally::with_outages(recast, 0, |outage| {
+        Tally::with_outages(recast, Duration::ZERO, |outage| {
             add(Day::of(outage.span.start), outage.unavailable, outage.unavailable);
         });
         self.add(weight, days);
@@ -96,7 +99,8 @@ impl NetworkSample {
         for test in tests {
             let lost = f64::from(test.state == State::Unavailable);
             days.entry(Day::of(test.span.start).0.into()).or_default().add(1.0, lost);
-            let hour = self.hours.entry(test.span.start.div_euclid(HOUR)).or_default();
+            let hour =
+                self.hours.entry(test.span.start.micros().div_euclid(HOUR.micros())).or_default();
             *hour += weight / tests.len() as f64;
         }
         self.add(weight, days);
@@ -142,9 +146,9 @@ impl NetworkSample {
         // The failure that may have been missed: the largest seen; one between two rounds of
         // tests, if VCs are tested at the same times; or, with few seen, a VC that never worked.
         let between_tests = self.hours.values().fold(0.0, |most, hour| hour.max(most)) / total;
-        // A sample of a share s misses k dead VCs with the chance (1 - s)^k, and a full one misses none.
+        // A sample of a fraction s misses k dead VCs with the chance (1 - s)^k, and a full one misses none.
         let sampled = population.map(|all| (self.vcs.len() as f64 / all as f64).min(1.0));
-        let hidden = sampled.map_or(1.0, |share| share / -(-share).ln_1p());
+        let hidden = sampled.map_or(1.0, |ratio| ratio / -(-ratio).ln_1p());
         let dead_vc = if unmet.is_empty() { 0.0 } else { heaviest * hidden };
         let missed = by_vc.largest.max(by_group.largest).max(between_tests).max(dead_vc);
 
@@ -172,7 +176,7 @@ impl NetworkSample {
     }
 }
 
-/// How unevenly the loss falls on one kind of cluster, in shares of the whole sample.
+/// How unevenly the loss falls on one kind of cluster, in fractions of the whole sample.
 struct Spread {
     variance: f64,
     /// The most that one cluster lost beyond its due.
@@ -215,7 +219,7 @@ pub fn vcs_needed(margin: f64, vc_deviation: f64, shared_error: f64) -> Option<u
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::time::{DAY, Interval};
+    use crate::time::Interval;
 
     fn estimate(vcs: impl IntoIterator<Item = (f64, f64, i64)>) -> NetworkEstimate {
         let mut sample = NetworkSample::default();
@@ -253,7 +257,7 @@ mod tests {
     }
 
     #[test]
-    fn fewer_dead_vcs_can_hide_from_a_larger_share() {
+    fn fewer_dead_vcs_can_hide_from_a_larger_sample() {
         let mut sample = NetworkSample::default();
         (0..100).for_each(|vc| sample.add_vc(1.0, 1.0, vc));
         let low = |population| sample.estimate(Some(population)).unwrap().bounds.low;
@@ -264,13 +268,14 @@ mod tests {
 
     #[test]
     fn unknown_time_follows_the_policy() {
+        let day = |number| Day(number).interval().start;
         let timeline = [
             (0, 2, Marks::AVAILABLE),
             (2, 4, Marks::FLR),
             (4, 5, Marks::SCHEDULED),
             (5, 9, Marks::EXCLUDED),
         ]
-        .map(|(start, end, marks)| Segment::new(Interval::new(start * DAY, end * DAY), marks));
+        .map(|(start, end, marks)| Segment::new(Interval::new(day(start), day(end)), marks));
         for (unknown, expected) in
             [(State::Unknown, 0.5), (State::Available, 0.6), (State::Unavailable, 0.4)]
         {

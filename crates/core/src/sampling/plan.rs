@@ -16,7 +16,7 @@ use super::conditions::{
 use super::draw::{Draws, Fraction};
 use crate::Invalid;
 use crate::marks::Marks;
-use crate::time::{Duration, Interval, Micros, SECOND};
+use crate::time::{Duration, Interval, MICROSECOND, SECOND, Timestamp};
 use crate::timeline::Segment;
 
 /// The most tests or intervals in one plan.
@@ -27,9 +27,9 @@ pub const MOST: u32 = 1_000_000;
 pub struct Design {
     pub count: u32,
     /// How long each must stay inside scheduled time.
-    extent: Micros,
+    extent: Duration,
     /// The least time from one start to the next.
-    spacing: Micros,
+    spacing: Duration,
 }
 
 impl Design {
@@ -39,22 +39,25 @@ impl Design {
     }
 
     /// I.3's intervals, each with room for its follow-up sample.
-    pub fn intervals(count: u32, length: Micros) -> Result<Self, Invalid> {
-        if !(SHORTEST_INTERVAL..=LONGEST_INTERVAL).contains(&length) || length % TEST_LENGTH != 0 {
+    pub fn intervals(count: u32, length: Duration) -> Result<Self, Invalid> {
+        if !(SHORTEST_INTERVAL..=LONGEST_INTERVAL).contains(&length)
+            || length.micros() % TEST_LENGTH.micros() != 0
+        {
             let remedy = "give a multiple of 5m from 30m to 3h";
-            return Err(Invalid::new(&Duration(length).to_string(), "an I.3 interval", remedy));
+            return Err(Invalid::new(&length.to_string(), "an I.3 interval", remedy));
         }
         Ok(Self { count, extent: length + TEST_LENGTH, spacing: length + TEST_LENGTH })
     }
 
     /// The fewest intervals that together exceed three times the `prior` MTBSO.
-    pub fn for_prior(prior: Micros, length: Micros) -> Result<Self, Invalid> {
+    pub fn for_prior(prior: Duration, length: Duration) -> Result<Self, Invalid> {
         let design = Self::intervals(0, length)?;
         let count = u32::try_from(prior.saturating_mul(PRIOR_MULTIPLE) / length + 1).ok();
-        let count = count.filter(|count| prior > 0 && *count <= MOST).ok_or_else(|| {
-            let remedy = format!("give a time above 0 that needs at most {MOST} intervals");
-            Invalid::new(&Duration(prior).to_string(), "a usable prior MTBSO", remedy)
-        })?;
+        let count =
+            count.filter(|count| prior > Duration::ZERO && *count <= MOST).ok_or_else(|| {
+                let remedy = format!("give a time above 0 that needs at most {MOST} intervals");
+                Invalid::new(&prior.to_string(), "a usable prior MTBSO", remedy)
+            })?;
         Ok(Self { count, ..design })
     }
 
@@ -116,8 +119,8 @@ pub struct Plan<'a> {
 }
 
 #[inline]
-fn next_second(instant: Micros) -> i64 {
-    (instant + SECOND - 1).div_euclid(SECOND)
+fn next_second(instant: Timestamp) -> i64 {
+    (instant + SECOND - MICROSECOND).micros().div_euclid(SECOND.micros())
 }
 
 /// The first of `0..len` that is not `before`.
@@ -142,7 +145,7 @@ impl Planner {
     }
 
     /// The time that each interval's samples cover, less its follow-up.
-    pub fn interval_length(&self) -> Micros {
+    pub fn interval_length(&self) -> Duration {
         self.design.extent - TEST_LENGTH
     }
 
@@ -157,7 +160,8 @@ impl Planner {
                 open.end = next.end;
             }
             let first = next_second(open.start);
-            let len = (open.end - self.design.extent).div_euclid(SECOND) + 1 - first;
+            let last = (open.end - self.design.extent).micros().div_euclid(SECOND.micros());
+            let len = last + 1 - first;
             if len > 0 {
                 self.windows.push(Window { first, place: ring, len });
                 ring += len;
@@ -231,19 +235,19 @@ impl Plan<'_> {
         self.count == 0
     }
 
-    pub fn start(&self, number: usize) -> Micros {
+    pub fn start(&self, number: usize) -> Timestamp {
         let (place, windows) = (self.place_of(number), &self.planner.windows);
         let window = windows[windows.partition_point(|window| window.place <= place) - 1];
-        (window.first + place - window.place) * SECOND
+        Timestamp::EPOCH + (window.first + place - window.place) * SECOND
     }
 
-    pub fn starts(&self) -> impl Iterator<Item = Micros> {
+    pub fn starts(&self) -> impl Iterator<Item = Timestamp> {
         (0..self.count).map(|number| self.start(number))
     }
 
     /// How many starts come before `instant`.
     #[inline]
-    pub fn before(&self, instant: Micros) -> usize {
+    pub fn before(&self, instant: Timestamp) -> usize {
         let place = self.planner.place(next_second(instant));
         search(self.count, |number| self.place_of(number) < place)
     }
@@ -265,16 +269,19 @@ pub(super) mod tests {
 
     fn daily(days: u32, hours: i64) -> Vec<Interval> {
         (0..days.into())
-            .map(|day: i64| Interval::new(day * DAY, day * DAY + hours * HOUR))
+            .map(|day: i64| Timestamp::EPOCH + day * DAY)
+            .map(|start| Interval::new(start, start + hours * HOUR))
             .collect()
     }
 
     /// Finished timelines of up to a few weeks, with every kind of segment and awkward edges.
     pub fn timelines() -> impl Strategy<Value = Vec<Segment>> {
-        let length = prop_oneof![1..20 * MINUTE, 1..2 * DAY, (1..40i64).prop_map(|n| n * SECOND)];
+        let seconds = (1..40i64).prop_map(|n| n * SECOND.micros());
+        let length = prop_oneof![1..20 * MINUTE.micros(), 1..2 * DAY.micros(), seconds]
+            .prop_map(Duration::from_micros);
         prop::collection::vec((length, 0..8usize), 0..60).prop_map(|pieces| {
             let kinds = [Marks::NONE, Marks::EXCLUDED, Marks::SCHEDULED, Marks::FLR, Marks::STATUS];
-            let mut now = -DAY;
+            let mut now = Timestamp::EPOCH - DAY;
             let segments = pieces.into_iter().map(|(length, kind)| {
                 now += length;
                 let marks = kinds.get(kind).copied().unwrap_or(Marks::AVAILABLE);
@@ -288,7 +295,11 @@ pub(super) mod tests {
     #[test]
     fn a_seed_gives_the_same_times_in_every_release() {
         let mut planner = Planner::new(Design::tests(3), 0);
-        let starts: Vec<_> = planner.plan(daily(2, 24)).starts().map(|at| at / SECOND).collect();
+        let starts: Vec<_> = planner
+            .plan(daily(2, 24))
+            .starts()
+            .map(|at| (at - Timestamp::EPOCH) / SECOND)
+            .collect();
         assert_eq!(starts, [50_438, 107_386, 137_815]);
     }
 
@@ -313,7 +324,8 @@ pub(super) mod tests {
             assert!(Design::for_prior(DAY, minutes * MINUTE).is_err(), "{minutes}");
         }
         assert!(
-            Design::for_prior(0, HOUR).is_err() && Design::for_prior(Micros::MAX, HOUR).is_err()
+            Design::for_prior(Duration::ZERO, HOUR).is_err()
+                && Design::for_prior(Duration::from_micros(i64::MAX), HOUR).is_err()
         );
     }
 
@@ -322,7 +334,7 @@ pub(super) mod tests {
         let mut hits = [0.0; 5 * 24];
         for seed in 0..4000 {
             for start in Planner::new(Design::tests(7), seed).plan(daily(5, 10)).starts() {
-                hits[(start / HOUR) as usize] += 1.0;
+                hits[((start - Timestamp::EPOCH) / HOUR) as usize] += 1.0;
             }
         }
         for (hour, hits) in hits.into_iter().enumerate() {

@@ -3,13 +3,13 @@
 use super::conditions::{Condition, LEEWAY, TEST_LENGTH, Unmet};
 use crate::block::{BlockRules, Contract, Count, Thresholds, Verdict};
 use crate::marks::{Marks, State};
-use crate::time::{Interval, Micros};
+use crate::time::{Duration, Interval};
 
 /// I.1's four criteria, whatever the kind of VC. A test that offered nothing shows nothing.
 pub fn judge(
     thresholds: Thresholds,
     count: impl Fn(Count) -> Option<u64>,
-    length: Micros,
+    length: Duration,
     physical_down: bool,
     committed: Option<bool>,
 ) -> State {
@@ -62,6 +62,7 @@ pub(super) fn counts(test: &Test, scheduled: &[Interval], unmet: &mut Unmet) -> 
 mod tests {
     use super::*;
     use crate::block::Count::*;
+    use crate::time::Timestamp;
 
     fn five_minutes(cir: u64, counts: &[(Count, u64)]) -> State {
         let count = |which| counts.iter().find(|(name, _)| *name == which).map(|(_, value)| *value);
@@ -99,7 +100,7 @@ mod tests {
         use State::*;
         let mut tests = [(9, Unknown), (1, Available), (9, Available), (1, Unavailable)]
             .map(|(at, state)| Test {
-                span: Interval::at(at),
+                span: Interval::at(Timestamp::from_micros(at)),
                 state,
                 interval: None,
                 follow_up: false,

@@ -7,12 +7,12 @@ use arrow::datatypes::{
     TimestampMicrosecondType, UInt64Type,
 };
 use arrow::util::display::{ArrayFormatter, FormatOptions};
-use x147_core::time::{Interval, SECOND, seconds};
+use x147_core::time::{Duration, Interval, SECOND, Timestamp};
 use x147_core::zone::Zone;
 
+use crate::cell::{LONGEST_BLOCK, Meaning};
 use crate::error::Result;
 use crate::value::clock::PLAIN_SECONDS;
-use crate::value::reader::{LONGEST_BLOCK, Meaning};
 
 /// The values as a column holds them, if every one is plainly sound. Others are read from their text.
 pub fn direct(array: &ArrayRef, meaning: Meaning, zone: &Zone) -> Option<UInt64Array> {
@@ -36,18 +36,20 @@ pub fn direct(array: &ArrayRef, meaning: Meaning, zone: &Zone) -> Option<UInt64A
                 |value: f64| (value.is_finite() && value >= 0.0).then(|| value.abs().to_bits());
             values.as_primitive::<Float64Type>().unary_opt(sound)
         }
-        (Meaning::Seconds, _) if kind.is_integer() => {
-            signed(&|value| (0..=LONGEST_BLOCK / SECOND).contains(&value).then(|| value * SECOND))?
-        }
-        (Meaning::Time | Meaning::Until, _) if kind.is_integer() => {
-            signed(&|value| PLAIN_SECONDS.contains(&(value as u64)).then(|| value * SECOND))?
-        }
+        (Meaning::Seconds, _) if kind.is_integer() => signed(&|value| {
+            (0..=LONGEST_BLOCK / SECOND).contains(&value).then(|| value * SECOND.micros())
+        })?,
+        (Meaning::Time | Meaning::Until, _) if kind.is_integer() => signed(&|value| {
+            PLAIN_SECONDS.contains(&(value as u64)).then(|| value * SECOND.micros())
+        })?,
         (Meaning::Time | Meaning::Until, DataType::Timestamp(_, own))
             if own.is_some() || *zone == Zone::UTC =>
         {
             let times =
                 cast(array, &DataType::Timestamp(TimeUnit::Microsecond, own.clone())).ok()?;
-            let sound = |time| Interval::PLAUSIBLE.contains(time).then_some(time as u64);
+            let sound = |time| {
+                Interval::PLAUSIBLE.contains(Timestamp::from_micros(time)).then_some(time as u64)
+            };
             times.as_primitive::<TimestampMicrosecondType>().unary_opt(sound)
         }
         _ => return None,
@@ -67,6 +69,7 @@ pub fn text(array: &ArrayRef) -> Result<StringArray> {
         DataType::Duration(_) => {
             let lengths =
                 cast_with_options(array, &DataType::Duration(TimeUnit::Microsecond), &strict)?;
+            let seconds = |micros| Duration::from_micros(micros).seconds();
             printed(
                 lengths.as_primitive::<DurationMicrosecondType>().iter().map(|it| it.map(seconds)),
             )

@@ -6,21 +6,22 @@ use arrow::array::{
     Array, ArrayRef, BooleanArray, Float64Array, TimestampMicrosecondArray, UInt8Array, UInt64Array,
 };
 use arrow::buffer::{BooleanBuffer, Buffer};
-use x147_core::time::{Micros, SECOND};
+use x147_core::time::{Duration, SECOND};
 
 use super::{Block, Nulls};
+use crate::cell::{Fault, LONGEST_BLOCK, Meaning, Value};
 use crate::error::{ReadError, Result, quoted};
 use crate::grid::AFTER_NUMBER;
 use crate::plan::Output;
+use crate::value::ambiguity::Ambiguity;
 use crate::value::quick::{self, Previous, Words};
-use crate::value::reader::{Doubt, Fault, LONGEST_BLOCK, Meaning, Value};
 use crate::value::trim;
 
 pub struct FixedColumn {
     pub values: Vec<u64>,
     pub(super) nulls: Nulls,
     /// The block's rows whose time occurred again, and how much later.
-    pub twice: Vec<(usize, Micros)>,
+    pub twice: Vec<(usize, Duration)>,
     previous: Previous,
     words: Words,
 }
@@ -54,9 +55,9 @@ impl FixedColumn {
     ) -> Result<()> {
         let cells = Cells { output, text, spans, typed };
         let count = |start, end| quick::count(text, start, end);
-        // A survey is looking for decimal points, so none may slip by.
-        let surveying = block.reader.doubt == Doubt::Survey;
-        let fraction = |start, end| quick::fraction(text, start, end).filter(|_| !surveying);
+        // A prescan is looking for decimal points, so none may slip by.
+        let prescanning = block.reader.ambiguity == Ambiguity::Prescan;
+        let fraction = |start, end| quick::fraction(text, start, end).filter(|_| !prescanning);
         match output.meaning {
             Meaning::Flag | Meaning::Choice(_) => {
                 self.each(cells, block, |column, _, start, end| column.words.get(text, start, end))
@@ -65,7 +66,7 @@ impl FixedColumn {
             Meaning::Time | Meaning::Until => {
                 self.each(cells, block, |column, block, start, end| {
                     column.previous.get(text, start, end).or_else(|| {
-                        let instant = block.reader.clock.quick(text, start, end)? as u64;
+                        let instant = block.reader.clock.quick(text, start, end)?.micros() as u64;
                         column.previous.set(text, start, end, instant);
                         Some(instant)
                     })
@@ -79,7 +80,8 @@ impl FixedColumn {
             }),
             Meaning::Seconds => self.each(cells, block, |_, _, start, end| {
                 let seconds = count(start, end)?;
-                (seconds <= (LONGEST_BLOCK / SECOND) as u64).then(|| seconds * SECOND as u64)
+                (seconds <= (LONGEST_BLOCK / SECOND) as u64)
+                    .then(|| seconds * SECOND.micros() as u64)
             }),
             Meaning::Number => self.each(cells, block, |_, _, start, end| {
                 let whole = count(start, end).map(|whole| whole as f64);
@@ -140,7 +142,7 @@ impl FixedColumn {
         block: &mut Block<'_>,
     ) -> Result<u64> {
         let Cells { output, text, spans: (start, end), typed } = cell;
-        if block.is_left_out(row) && block.reader.doubt != Doubt::Survey {
+        if block.is_left_out(row) && block.reader.ambiguity != Ambiguity::Prescan {
             return Ok(0);
         }
         let typed = typed || text.get(end) == Some(&AFTER_NUMBER);
@@ -193,7 +195,7 @@ impl FixedColumn {
                 let times = TimestampMicrosecondArray::new(Buffer::from_vec(values).into(), nulls);
                 Arc::new(times.with_timezone("UTC"))
             }
-            Meaning::Number | Meaning::Share => {
+            Meaning::Number | Meaning::Ratio => {
                 Arc::new(Float64Array::new(Buffer::from_vec(values).into(), nulls))
             }
             Meaning::Flag => {

@@ -19,10 +19,11 @@ use x147_core::table::Table;
 use self::fixed::FixedColumn;
 pub use self::period::Fold;
 use self::text::TextColumn;
+use crate::cell::Reader;
 use crate::error::{ReadError, Result};
 use crate::grid::{Grid, Lines};
 use crate::plan::{DURATION, Feed, Output, Plan};
-use crate::value::reader::{Doubt, Evidence, Reader};
+use crate::value::ambiguity::{Ambiguity, Evidence};
 use crate::value::word;
 use crate::{Records, Reject, header, limits};
 
@@ -193,7 +194,7 @@ pub struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     /// `rows` is about how many will come.
-    pub fn new(plan: &'a Plan, doubt: Doubt, rows: usize) -> Self {
+    pub fn new(plan: &'a Plan, ambiguity: Ambiguity, rows: usize) -> Self {
         let rows = rows.min((4 << 20) / plan.outputs.len().max(1));
         let column = |output: &Output| match &output.name {
             _ if output.meaning.is_text() => Column::Text(TextColumn::new(rows)),
@@ -202,7 +203,7 @@ impl<'a> Builder<'a> {
             }
         };
         let block = Block {
-            reader: Reader::new(&plan.context, plan.origin, doubt),
+            reader: Reader::new(&plan.context, plan.origin, ambiguity),
             lines: Vec::with_capacity(rows),
             base: 0,
             left_out: Vec::new(),

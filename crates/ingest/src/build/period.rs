@@ -1,28 +1,33 @@
 //! A row's start and end taken together.
 
 use x147_core::table::Table;
-use x147_core::time::{Interval, Micros, rfc3339};
+use x147_core::time::{Duration, Interval, Timestamp};
 
 use super::fixed::FixedColumn;
 use super::{Block, Column, Nulls};
+use crate::cell::LONGEST_BLOCK;
 use crate::plan::{DURATION, Feed, Output, Plan};
-use crate::value::reader::LONGEST_BLOCK;
 
 /// A row whose local time occurred twice. It holds the earlier instant for now.
 #[derive(Clone, Copy, Debug)]
 pub struct Fold {
     pub row: usize,
     /// How much later the time occurred again.
-    pub shift: Micros,
+    pub shift: Duration,
     /// What the row's end becomes with the later start, if it has an end.
-    pub later_end: Option<Micros>,
+    pub later_end: Option<Timestamp>,
 }
 
 pub fn comes_from_duration(output: &Output) -> bool {
     output.name == "end" && matches!(output.feed, Feed::Nothing) && output.default_text.is_none()
 }
 
-fn shift_of(column: &FixedColumn, row: usize) -> Option<Micros> {
+#[inline]
+fn instant(bits: u64) -> Timestamp {
+    Timestamp::from_micros(bits as i64)
+}
+
+fn shift_of(column: &FixedColumn, row: usize) -> Option<Duration> {
     let found = column.twice.binary_search_by_key(&row, |(row, _)| *row);
     found.ok().map(|at| column.twice[at].1)
 }
@@ -49,7 +54,7 @@ pub(super) fn complete(
     let Some(starts) = starts else { return };
     let base = block.base;
     let Some(ends) = ends else {
-        let fold = |(row, shift): &(usize, Micros)| Fold {
+        let fold = |(row, shift): &(usize, Duration)| Fold {
             row: base + row,
             shift: *shift,
             later_end: None,
@@ -63,16 +68,16 @@ pub(super) fn complete(
         None => Vec::new(),
     };
     // An end that occurred twice is the first one that follows its start.
-    let end_after = |start: Micros, row: usize, ends: &FixedColumn| {
-        let end = ends.values[base + row] as Micros;
+    let end_after = |start: Timestamp, row: usize, ends: &FixedColumn| {
+        let end = instant(ends.values[base + row]);
         let too_early = end < start || (end == start && is_block);
-        end + shift_of(ends, row).filter(|_| too_early).unwrap_or(0)
+        end + shift_of(ends, row).filter(|_| too_early).unwrap_or_default()
     };
     for &(row, shift) in &starts.twice {
-        let later = starts.values[base + row] as Micros + shift;
+        let later = instant(starts.values[base + row]) + shift;
         let later_end = match from_duration.get(row) {
             _ if ends.nulls.get(base + row) => None,
-            Some(true) => Some(ends.values[base + row] as Micros + shift),
+            Some(true) => Some(instant(ends.values[base + row]) + shift),
             _ => Some(end_after(later, row, ends)),
         };
         if later_end.is_none_or(|end| end >= later) {
@@ -81,14 +86,16 @@ pub(super) fn complete(
     }
     for at in 0..ends.twice.len() {
         let row = ends.twice[at].0;
-        ends.values[base + row] = end_after(starts.values[base + row] as Micros, row, ends) as u64;
+        ends.values[base + row] =
+            end_after(instant(starts.values[base + row]), row, ends).micros() as u64;
     }
-    let longest = if is_block { LONGEST_BLOCK } else { Micros::MAX };
+    let longest = if is_block { LONGEST_BLOCK } else { Duration::from_micros(i64::MAX) };
     let spans = starts.values[base..].iter().zip(&ends.values[base..]);
-    let spans = spans.map(|(start, end)| (*start as Micros, *end as Micros));
+    let spans = spans.map(|(start, end)| (instant(*start), instant(*end)));
     // All three are far from overflow, so one sign bit tells whether any is negative.
-    let slack = |(start, end): (Micros, Micros)| {
-        (end - start) | longest.wrapping_sub(end - start) | (Interval::PLAUSIBLE.end - 1 - end)
+    let slack = |(start, end): (Timestamp, Timestamp)| {
+        let (length, room) = ((end - start).micros(), (Interval::PLAUSIBLE.end - end).micros());
+        length | longest.micros().wrapping_sub(length) | (room - 1)
     };
     if spans.clone().fold(0, |signs, span| signs | slack(span)) >= 0 {
         return;
@@ -97,11 +104,11 @@ pub(super) fn complete(
         if !starts.nulls.get(base + row) && !ends.nulls.get(base + row) {
             block.reject(row, || {
                 let fault = match end - start {
-                    ..0 => "is before",
+                    length if length < Duration::ZERO => "is before",
                     length if length > longest => "is over 366 days after",
                     _ => "is past the year 2199, from",
                 };
-                format!("{end_name} {} {fault} {} {}", rfc3339(end), table.time(), rfc3339(start))
+                format!("{end_name} {end} {fault} {} {start}", table.time())
             });
         }
     }

@@ -7,10 +7,10 @@ use arrow::buffer::{Buffer, OffsetBuffer};
 use memchr::memmem;
 
 use super::{Block, Nulls};
+use crate::cell::Meaning;
 use crate::error::{ReadError, Result};
 use crate::limits;
 use crate::plan::Output;
-use crate::value::reader::Meaning;
 use crate::value::{trim, word};
 
 /// A cell up to this long is copied as one fixed block, which takes no branch on its length.

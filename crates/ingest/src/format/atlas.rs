@@ -12,8 +12,9 @@ use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::Result;
 use crate::grid::GridBuffer;
-use crate::plan::{DURATION, Origin, Plan};
-use crate::value::reader::Doubt;
+use crate::header::Origin;
+use crate::plan::{DURATION, Plan};
+use crate::value::ambiguity::Ambiguity;
 
 /// Our columns and the keys that fill them. `rcvd` leaves out duplicate replies, as it should.
 const PROBES: &[(&str, &str)] = &[("time", "timestamp"), ("received", "rcvd")];
@@ -47,14 +48,14 @@ pub fn begins(head: &[u8]) -> bool {
     has("\"prb_id\"") && has("\"msm_id\"") && has("\"rcvd\"")
 }
 
-pub fn parse(context: &Arc<Context>, framed: &Framed, doubt: Doubt) -> Result<Parsed> {
+pub fn parse(context: &Arc<Context>, framed: &Framed, ambiguity: Ambiguity) -> Result<Parsed> {
     let source = context.source();
     let ours = if source.table == Table::Accounting { BLOCKS } else { PROBES };
     let columns = ours.iter().copied().chain(KEYS.map(|key| (key, key)));
     let header = ["vc_id"].into_iter().chain(columns.clone().map(|(name, _)| name));
     let plan = Plan::bind(context, header.map(str::to_owned).collect(), Origin::Ours)?;
     let records = framed.records();
-    let mut builder = Builder::new(&plan, doubt, records.len());
+    let mut builder = Builder::new(&plan, ambiguity, records.len());
     let mut buffer = GridBuffer::new(plan.header.len());
     for (line, record) in records {
         let result: Map<String, Value> = match serde_json::from_slice(record) {

@@ -10,8 +10,9 @@ use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::Result;
 use crate::grid::GridBuffer;
+use crate::header::Origin;
 use crate::input::{Bytes, Piece, Text};
-use crate::plan::{Origin, Plan};
+use crate::plan::Plan;
 use crate::value::trim;
 use crate::{Reject, limits};
 
@@ -106,8 +107,8 @@ impl<I: Interpreter> Reader for Log<I> {
             self.done = true;
         }
         let plan = self.plan.clone();
-        Ok(Some(Box::new(move |doubt| {
-            let mut builder = Builder::new(&plan, doubt, found.rows.grid().len());
+        Ok(Some(Box::new(move |ambiguity| {
+            let mut builder = Builder::new(&plan, ambiguity, found.rows.grid().len());
             builder.push(Rows::Grid(found.rows.grid()))?;
             found.rejects.into_iter().for_each(|it| builder.reject(it.line, &it.text, it.reason));
             builder.filtered += found.skipped;

@@ -11,6 +11,7 @@ mod stamped_name;
 mod syslog;
 mod xlsx;
 
+use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -21,10 +22,13 @@ use crate::Parsed;
 use crate::context::Context;
 use crate::error::{ReadError, Result};
 use crate::input::{Bytes, Text};
-use crate::value::reader::Doubt;
+use crate::value::ambiguity::{Ambiguity, Evidence};
+
+/// A prescan usually finds what it wants in the first few rows.
+const PRESCAN_BYTES: usize = 128 << 10;
 
 /// The parsing of one chunk.
-pub type Work = Box<dyn FnOnce(Doubt) -> Result<Parsed> + Send>;
+pub type Work = Box<dyn FnOnce(Ambiguity) -> Result<Parsed> + Send>;
 
 pub trait Reader: Send {
     /// The next records, about `size` bytes of them.
@@ -37,6 +41,17 @@ pub trait Reader: Send {
 
 pub fn open(context: &Arc<Context>) -> Result<Box<dyn Reader>> {
     open_as(context).map(|(_, reader)| reader)
+}
+
+/// Reads the file again from its start, so that the answer does not depend on which chunk asks.
+pub fn prescan(context: &Arc<Context>, enough: fn(&Evidence) -> bool) -> Result<Evidence> {
+    let (mut reader, mut seen) = (open(context)?, Evidence::default());
+    while !enough(&seen)
+        && let Some(work) = reader.next(PRESCAN_BYTES)?
+    {
+        seen = seen.then(work(Ambiguity::Prescan)?.evidence);
+    }
+    Ok(seen)
 }
 
 fn head(context: &Context) -> Result<(Bytes, Vec<u8>)> {
@@ -53,6 +68,32 @@ fn text(context: &Arc<Context>) -> Result<Text> {
     Text::new(context.clone(), bytes, head)
 }
 
+type OpenBinary = fn(&Arc<Context>, Bytes, File) -> Result<Box<dyn Reader>>;
+type OpenText = fn(&Arc<Context>, Text) -> Result<Box<dyn Reader>>;
+
+/// How a format's reader is opened.
+enum Opener {
+    /// On a seekable file, whose first bytes must name the format.
+    Binary(OpenBinary),
+    Text(OpenText),
+}
+
+/// There is no catch-all arm, so that a format without a reader does not compile.
+fn opener(format: Format) -> Opener {
+    match format {
+        Format::Csv => Opener::Text(csv::open),
+        Format::Json | Format::Jsonl => Opener::Text(json::open),
+        Format::Parquet => Opener::Binary(parquet::open),
+        Format::Xlsx => Opener::Binary(xlsx::open),
+        Format::Syslog => Opener::Text(syslog::open),
+        Format::Snmpwalk => Opener::Text(snmp::open),
+        Format::RipeAtlas => {
+            Opener::Text(|context, text| Ok(json::open_with(context, text, atlas::parse)))
+        }
+        Format::Nagios => Opener::Text(nagios::open),
+    }
+}
+
 /// The file's reader, and the format that it reads.
 pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
     let (mut bytes, head) = head(context)?;
@@ -66,19 +107,18 @@ pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
         [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
         _ => None,
     };
+    let is_not = |format| ReadError::new(format!("is not {format}; correct or remove `format:`"));
     if let Some(given) = given
-        && (found.is_some() || matches!(given, Format::Parquet | Format::Xlsx))
+        && (found.is_some() || matches!(opener(given), Opener::Binary(_)))
         && found != Some(given)
     {
-        return Err(ReadError::new(format!("is not {given}; correct or remove `format:`")));
+        return Err(is_not(given));
     }
-    if let Some(format) = found {
+    if let Some(format) = found
+        && let Opener::Binary(open) = opener(format)
+    {
         let file = bytes.seekable(&context.request.file, head)?;
-        let reader = guarded(format, || match format {
-            Format::Parquet => parquet::open(context, bytes, file),
-            _ => xlsx::open(context, bytes, file),
-        })?;
-        return Ok((format, reader));
+        return Ok((format, guarded(format, || open(context, bytes, file))?));
     }
     let text = Text::new(context.clone(), bytes, head)?;
     let format = given.unwrap_or_else(|| guess(context, text.ahead()));
@@ -87,15 +127,10 @@ pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
             "looks like {format}, which cannot fill the {table} table; change `table:`, or set `format:`"
         )));
     }
-    let reader = match format {
-        Format::Json | Format::Jsonl => json::open(context, text)?,
-        Format::RipeAtlas => json::open_with(context, text, atlas::parse),
-        Format::Syslog => syslog::open(context, text)?,
-        Format::Snmpwalk => snmp::open(context, text)?,
-        Format::Nagios => nagios::open(context, text)?,
-        _ => csv::open(context, text)?,
-    };
-    Ok((format, reader))
+    match opener(format) {
+        Opener::Text(open) => Ok((format, open(context, text)?)),
+        Opener::Binary(_) => Err(is_not(format)),
+    }
 }
 
 fn guess(context: &Context, head: &[u8]) -> Format {
@@ -133,7 +168,7 @@ fn damaged(format: Format, why: impl std::fmt::Display) -> ReadError {
 }
 
 /// As much of `size` as `done` is of `all`.
-fn share(size: u64, done: u64, all: u64) -> u64 {
+fn prorate(size: u64, done: u64, all: u64) -> u64 {
     (u128::from(size) * u128::from(done.min(all)))
         .checked_div(all.into())
         .map_or(size, |it| it as u64)

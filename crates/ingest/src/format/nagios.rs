@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use x147_core::table::Table;
-use x147_core::time::{DAY, HOUR, SECOND};
+use x147_core::time::{DAY, HOUR, SECOND, Timestamp};
 use x147_core::zone::Zone;
 
 use super::Reader;
@@ -242,14 +242,15 @@ impl Downtimes {
         }
     }
 
-    /// When an archive was rotated, from a name like `nagios-07-14-2026-00.log`.
+    /// The Unix second at which an archive was rotated, from a name like `nagios-07-14-2026-00.log`.
     fn rotated(&self) -> Option<i64> {
         let parts = self.context.file_stem().rsplit('-').take(4).map(|part| part.parse().ok());
         let [hour @ 0..24, year, day, month] = parts.collect::<Option<Vec<i64>>>()?[..] else {
             return None;
         };
-        let reading = time::day(year, month, day)? * DAY + hour * HOUR;
-        Some(self.context.request.zone.first_reaching(Zone::UTC.local(reading)) / SECOND)
+        let wall_time = time::midnight(time::day(year, month, day)?) + hour * HOUR;
+        let instant = self.context.request.zone.first_reaching(Zone::UTC.local(wall_time));
+        Some((instant - Timestamp::EPOCH) / SECOND)
     }
 }
 

@@ -12,8 +12,9 @@ use super::{Reader, Work, damaged, guarded};
 use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::Result;
+use crate::header::Origin;
 use crate::input::Bytes;
-use crate::plan::{Origin, Plan};
+use crate::plan::Plan;
 
 struct Parquet {
     bytes: Bytes,
@@ -75,8 +76,8 @@ impl Reader for Parquet {
         };
         let (plan, count, first_line) = (self.plan.clone(), batch.num_rows(), self.rows_read + 1);
         self.rows_read += count as u64;
-        Ok(Some(Box::new(move |doubt| {
-            let mut builder = Builder::new(&plan, doubt, count);
+        Ok(Some(Box::new(move |ambiguity| {
+            let mut builder = Builder::new(&plan, ambiguity, count);
             builder.push(Rows::Arrays { columns: &columns(&batch)?.1, count, first_line })?;
             builder.finish()
         })))
@@ -87,7 +88,7 @@ impl Reader for Parquet {
     }
 
     fn position(&self) -> u64 {
-        super::share(self.bytes.size(), self.rows_read, self.rows)
+        super::prorate(self.bytes.size(), self.rows_read, self.rows)
     }
 
     fn into_bytes(self: Box<Self>) -> Bytes {

@@ -1,6 +1,6 @@
 //! The date or time in a file's name, as in `pe1-20260701T0005.walk` or `messages-2026-07-01.gz`.
 
-use x147_core::time::{DAY, SECOND, rfc3339};
+use x147_core::time::{DAY, SECOND, Timestamp};
 
 use crate::value::time;
 
@@ -25,8 +25,8 @@ fn digits(text: &mut &str, count: usize) -> Option<i64> {
 
 fn read(mut text: &str) -> Option<(i64, Option<String>)> {
     if text.bytes().take_while(u8::is_ascii_digit).count() == 10 && text.starts_with('1') {
-        let instant = digits(&mut text, 10)? * SECOND;
-        return Some((instant / DAY, Some(rfc3339(instant))));
+        let since_epoch = digits(&mut text, 10)? * SECOND;
+        return Some((since_epoch / DAY, Some((Timestamp::EPOCH + since_epoch).to_string())));
     }
     let year = digits(&mut text, 4).filter(|year| (1990..2200).contains(year))?;
     let (month, of_month) = (digits(&mut text, 2)?, digits(&mut text, 2)?);

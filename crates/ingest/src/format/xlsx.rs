@@ -12,10 +12,10 @@ use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::{ReadError, Result, quoted};
 use crate::grid::{AFTER_NUMBER, GridBuffer};
-use crate::header::{self, Expected};
+use crate::header::{self, Expected, Origin};
 use crate::input::Bytes;
 use crate::limits;
-use crate::plan::{Origin, Plan};
+use crate::plan::Plan;
 use crate::value::trim;
 
 type Workbook = Xlsx<BufReader<File>>;
@@ -238,8 +238,8 @@ impl Reader for Sheet {
         }
         let plan = self.plan.clone();
         Ok((!buffer.is_empty()).then(|| -> Work {
-            Box::new(move |doubt| {
-                let mut builder = Builder::new(&plan, doubt, buffer.grid().len());
+            Box::new(move |ambiguity| {
+                let mut builder = Builder::new(&plan, ambiguity, buffer.grid().len());
                 builder.push(Rows::Grid(buffer.grid()))?;
                 builder.finish()
             })
@@ -251,7 +251,7 @@ impl Reader for Sheet {
     }
 
     fn position(&self) -> u64 {
-        super::share(self.bytes.size(), self.rows_read, self.rows)
+        super::prorate(self.bytes.size(), self.rows_read, self.rows)
     }
 
     fn into_bytes(self: Box<Self>) -> Bytes {

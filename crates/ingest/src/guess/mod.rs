@@ -9,14 +9,14 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use x147_core::table::Table;
-use x147_core::time::Micros;
+use x147_core::time::Timestamp;
 use x147_core::zone::Zone;
 use x147_pipeline::{Format, Source};
 
 use self::sample::Sample;
 use crate::context::Context;
 use crate::error::{ReadError, Result};
-use crate::value::reader::Doubt;
+use crate::value::ambiguity::Ambiguity;
 use crate::{Request, Sql, format};
 
 /// How much of a file is looked at.
@@ -26,7 +26,7 @@ const SAMPLE_BYTES: usize = 256 << 10;
 pub struct Specimen<'a> {
     pub file: &'a Path,
     pub name: &'a str,
-    pub modified: Micros,
+    pub modified: Timestamp,
     pub sql: Arc<dyn Sql>,
 }
 
@@ -36,7 +36,7 @@ pub struct Guess {
     /// Its keys, beginning with `table`.
     pub settings: Value,
     /// What a person should check, each with the setting that decides it.
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
     /// Whether some of its times have no offset, and so depend on `timezone`.
     pub has_local_times: bool,
 }
@@ -45,7 +45,7 @@ impl Guess {
     fn new(table: Table) -> Self {
         Self {
             settings: json!({"table": table.name()}),
-            doubts: Vec::new(),
+            warnings: Vec::new(),
             has_local_times: false,
         }
     }
@@ -54,8 +54,8 @@ impl Guess {
         self.settings[key][column] = value.into();
     }
 
-    fn doubt(&mut self, doubt: impl Into<String>) {
-        self.doubts.push(doubt.into());
+    fn warn(&mut self, warning: impl Into<String>) {
+        self.warnings.push(warning.into());
     }
 }
 
@@ -65,16 +65,19 @@ impl Specimen<'_> {
         settings["path"] = "sample".into();
         let source =
             Source::from_json(&settings).map_err(|error| ReadError::new(error.to_string()))?;
-        let mut context = Context::new(Request {
-            source: Arc::new(source),
-            zone: Zone::UTC,
-            name: self.name.to_owned(),
-            file: self.file.to_owned(),
-            modified: self.modified,
-            growing: false,
-            sql: self.sql.clone(),
-            chunk_bytes: SAMPLE_BYTES,
-        });
+        let mut context = Context::new(
+            Request {
+                source: Arc::new(source),
+                zone: Zone::UTC,
+                name: self.name.to_owned(),
+                file: self.file.to_owned(),
+                modified: self.modified,
+                growing: false,
+                sql: self.sql.clone(),
+                chunk_bytes: SAMPLE_BYTES,
+            },
+            format::prescan,
+        );
         context.peeking = peeking;
         Ok(Arc::new(context))
     }
@@ -88,17 +91,18 @@ impl Specimen<'_> {
         while sample.is_empty()
             && let Some(work) = reader.next(SAMPLE_BYTES)?
         {
-            sample = Sample::of(&work(Doubt::Refuse)?.records.batch);
+            sample = Sample::of(&work(Ambiguity::Refuse)?.records.batch);
         }
         Ok((format, sample, context.remarks().notes))
     }
 
-    /// Reads the first rows as the guess says, and adds what goes wrong to its doubts.
+    /// Reads the first rows as the guess says, and adds what goes wrong to its warnings.
     fn try_out(&self, guess: &mut Guess) {
         let attempt = || -> Result<Vec<String>> {
             let context = self.context(&guess.settings, false)?;
             let work = format::open(&context)?.next(SAMPLE_BYTES)?;
-            let records = work.map(|work| work(Doubt::AskFile)).transpose()?.map(|it| it.records);
+            let records =
+                work.map(|work| work(Ambiguity::AskFile)).transpose()?.map(|it| it.records);
             let rejected = records.and_then(|records| {
                 let (first, count) = (records.rejects.first()?, records.rejects.len());
                 let all = count + records.batch.num_rows();
@@ -111,7 +115,7 @@ impl Specimen<'_> {
         };
         let found = attempt()
             .unwrap_or_else(|error| vec![format!("cannot be read yet: {}", error.unnamed())]);
-        guess.doubts.extend(found);
+        guess.warnings.extend(found);
     }
 
     fn sources(&self) -> Result<Vec<Guess>> {
@@ -129,10 +133,10 @@ impl Specimen<'_> {
                 let mut guess = of_format(Table::Status, &sample);
                 if sample.column("device").is_some_and(|device| device.has_empty_cells()) {
                     let stem = self.context(&guess.settings, true)?.file_stem().to_owned();
-                    guess.doubt("its lines name no device, so `device:` is the file's name; make it the inventory's");
+                    guess.warn("its lines name no device, so `device:` is the file's name; make it the inventory's");
                     guess.settings["device"] = stem.into();
                 }
-                guess.doubt("a quiet day proves nothing unless the log is known to be complete: set `covers:` to the period that it spans");
+                guess.warn("a quiet day proves nothing unless the log is known to be complete: set `covers:` to the period that it spans");
                 guesses.push(guess);
             }
             Format::Snmpwalk | Format::Nagios => {
@@ -145,7 +149,9 @@ impl Specimen<'_> {
                     guesses.extend((!sample.is_empty()).then_some(guess));
                 }
             }
-            _ => guesses.push(tables::guess(&sample, self.name)),
+            Format::Csv | Format::Json | Format::Jsonl | Format::Parquet | Format::Xlsx => {
+                guesses.push(tables::guess(&sample, self.name))
+            }
         }
         if guesses.is_empty() {
             return Err(ReadError::new(format!("is {format}, but has nothing that fills a table")));

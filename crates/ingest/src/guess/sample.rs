@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use arrow::array::{AsArray, RecordBatch};
-use x147_core::time::{DAY, Micros};
+use x147_core::time::{Duration, Timestamp};
 
 use crate::value::clock::{self, PLAIN_SECONDS};
-use crate::value::number::{self, Decimal, Reading};
+use crate::value::number::{self, Decimal, Number};
 use crate::value::time::{self, Date, Suffix};
 use crate::value::word;
 
@@ -47,11 +47,11 @@ impl Sample {
 }
 
 fn decimal(cell: &str) -> Option<Decimal> {
-    number::read(cell).map(|(Reading::Sure(value, _) | Reading::Either(value, _))| value)
+    number::read(cell).map(|(Number::Sure(value, _) | Number::Either(value, _))| value)
 }
 
 /// Near enough to put rows in order and to measure the step between them.
-fn instant(cell: &str) -> Option<Micros> {
+fn instant(cell: &str) -> Option<Timestamp> {
     let Some(written) = time::read(cell) else {
         return clock::unix(decimal(cell).filter(|it| it.count() >= Some(PLAIN_SECONDS.start))?);
     };
@@ -59,7 +59,7 @@ fn instant(cell: &str) -> Option<Micros> {
         Date::Sure(day) => day,
         Date::YearLast { dmy, mdy } => dmy.or(mdy)?,
     };
-    Some(day * DAY + written.time_of_day)
+    Some(time::midnight(day) + written.time_of_day)
 }
 
 impl Column {
@@ -122,7 +122,7 @@ impl Column {
 }
 
 /// Each row that has an earlier one in its series, after that one, and the time between them.
-pub fn successions(series: &[&Column], times: &Column) -> Vec<(usize, usize, Micros)> {
+pub fn successions(series: &[&Column], times: &Column) -> Vec<(usize, usize, Duration)> {
     let timed =
         times.cells.iter().enumerate().filter_map(|(row, cell)| Some((instant(cell)?, row)));
     let mut last = HashMap::new();
@@ -130,11 +130,11 @@ pub fn successions(series: &[&Column], times: &Column) -> Vec<(usize, usize, Mic
         let key: Vec<_> = series.iter().map(|column| &column.cells[row]).collect();
         last.insert(key, (time, row)).map(|(before, earlier)| (earlier, row, time - before))
     });
-    pairs.filter(|(_, _, step)| *step > 0).collect()
+    pairs.filter(|(_, _, step)| *step > Duration::ZERO).collect()
 }
 
 /// Whether a count nearly only rises, as a cumulative one does. None if there is too little to tell.
-pub fn is_cumulative(count: &Column, successions: &[(usize, usize, Micros)]) -> Option<bool> {
+pub fn is_cumulative(count: &Column, successions: &[(usize, usize, Duration)]) -> Option<bool> {
     let value = |row: usize| decimal(&count.cells[row])?.count();
     let changes =
         successions.iter().filter_map(|(earlier, later, _)| value(*earlier).zip(value(*later)));

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use serde_json::{Map, Value};
 use x147_core::table::{Kind, Table};
-use x147_core::time::{Duration, MINUTE, Micros, SECOND, seconds};
+use x147_core::time::{Duration, MINUTE, SECOND};
 
 use super::Guess;
 use super::names::{self, has_word};
@@ -70,7 +70,7 @@ impl<'a> Roles<'a> {
         self.find("time").or_else(|| self.sample.columns.iter().find(|column| column.is_dates()))
     }
 
-    fn successions(&self, time: &Column) -> Vec<(usize, usize, Micros)> {
+    fn successions(&self, time: &Column) -> Vec<(usize, usize, Duration)> {
         let series =
             ["vc_id", "port", "device", "interface", "direction"].map(|role| self.find(role));
         sample::successions(&series.into_iter().flatten().collect::<Vec<_>>(), time)
@@ -164,7 +164,7 @@ impl<'a> Mapper<'a> {
         if squash(&self.roles.take(column).name) != squash(ours) {
             self.guess.set("columns", ours, column.name.as_str());
             if ours.ends_with("_c") {
-                self.guess.doubt(format!("took {} for `{ours}`", quoted(&column.name)));
+                self.guess.warn(format!("took {} for `{ours}`", quoted(&column.name)));
             }
         }
     }
@@ -199,7 +199,7 @@ impl<'a> Mapper<'a> {
                 );
             }
             _ if self.table == Table::Maintenance => {
-                self.guess.doubt("names no VC, so each window is for every VC")
+                self.guess.warn("names no VC, so each window is for every VC")
             }
             (_, _, other) => {
                 let is_text = |it: &&Column| {
@@ -216,7 +216,7 @@ impl<'a> Mapper<'a> {
                         "the file's name".to_owned()
                     }
                 };
-                self.guess.doubt(format!("took {what} for `{ours}`"));
+                self.guess.warn(format!("took {what} for `{ours}`"));
             }
         }
     }
@@ -283,7 +283,7 @@ impl<'a> Mapper<'a> {
             match code.or(names::our_word(ours, theirs)).filter(|meaning| choices.contains(meaning))
             {
                 Some(meaning) => _ = meanings.insert(theirs.to_owned(), meaning.into()),
-                None => self.guess.doubt(format!(
+                None => self.guess.warn(format!(
                     "say in `values.{ours}` which of {} {} means",
                     choices.join(", "),
                     quoted(theirs)
@@ -291,7 +291,7 @@ impl<'a> Mapper<'a> {
             }
         }
         if !meanings.is_empty() {
-            self.guess.doubt(format!(
+            self.guess.warn(format!(
                 "guessed what the words in {} mean; check `values:`",
                 quoted(&column.name)
             ));
@@ -305,22 +305,21 @@ impl<'a> Mapper<'a> {
     }
 
     /// What no column gives directly, but others imply.
-    fn complete(&mut self, step: Option<Micros>, offered: Option<&'a Column>) {
+    fn complete(&mut self, step: Option<Duration>, offered: Option<&'a Column>) {
         let blocks = matches!(self.table, Table::Accounting | Table::Tests);
         if blocks && !self.is_filled("end") {
             match self.roles.find("duration_s") {
                 Some(column) => self.scaled("duration_s", column),
                 None => {
                     let length = step.unwrap_or(5 * MINUTE);
-                    let value = if length % SECOND == 0 {
+                    let value = if length.micros() % SECOND.micros() == 0 {
                         Value::from(length / SECOND)
                     } else {
-                        seconds(length).into()
+                        length.seconds().into()
                     };
                     self.guess.set("defaults", "duration_s", value);
-                    self.guess.doubt(format!(
-                        "took each row for the {} that begin at its time; check `duration_s`",
-                        Duration(length)
+                    self.guess.warn(format!(
+                        "took each row for the {length} that begin at its time; check `duration_s`"
                     ));
                 }
             }
@@ -339,7 +338,7 @@ impl<'a> Mapper<'a> {
                     &[rtt],
                     format!("CASE WHEN TRY_CAST({} AS DOUBLE) > 0 THEN 1 ELSE 0 END", sql(rtt)),
                 );
-                self.guess.doubt(format!(
+                self.guess.warn(format!(
                     "took a probe for answered when {} is above 0",
                     quoted(&rtt.name)
                 ));
@@ -353,16 +352,15 @@ impl<'a> Mapper<'a> {
         };
         let is_polled = matches!(self.table, Table::Probes | Table::Counters | Table::PortCounters);
         if let Some(step) = step.filter(|step| is_polled && *step > usual) {
-            self.guess.settings[key] = Duration(step + step / 4).to_string().into();
-            self.guess
-                .doubt(format!("its rows are {} apart, so `{key}` is raised", Duration(step)));
+            self.guess.settings[key] = (step + step / 4).to_string().into();
+            self.guess.warn(format!("its rows are {step} apart, so `{key}` is raised"));
         }
     }
 }
 
 pub fn guess(sample: &Sample, file_name: &str) -> Guess {
     let roles = Roles { sample, taken: RefCell::default() };
-    let (table, doubt) = choose(&roles, file_name);
+    let (table, warning) = choose(&roles, file_name);
     let key_time =
         roles.find(table.time()).or_else(|| roles.time().filter(|_| table != Table::Inventory));
     let mut steps: Vec<_> =
@@ -370,7 +368,7 @@ pub fn guess(sample: &Sample, file_name: &str) -> Guess {
     steps.sort_unstable();
     let offered = roles.find("offered_c");
     let mut mapper = Mapper { roles, table, guess: Guess::new(table) };
-    mapper.guess.doubts.extend(doubt.map(str::to_owned));
+    mapper.guess.warnings.extend(warning.map(str::to_owned));
     key_time.into_iter().for_each(|column| mapper.time(table.time(), column));
     mapper.subject();
     for column in table.columns().filter(|it| it.name != table.subject() && it.name != table.time())
@@ -395,7 +393,7 @@ pub fn guess(sample: &Sample, file_name: &str) -> Guess {
         && !mapper.is_filled("direction")
         && table.series() == Some("direction")
     {
-        mapper.guess.doubt("has no direction, so each row speaks for both");
+        mapper.guess.warn("has no direction, so each row speaks for both");
     }
     mapper.guess
 }

@@ -36,12 +36,13 @@ pub fn marked(head: &[u8]) -> Result<Option<&'static Encoding>> {
 }
 
 /// The likeliest encoding of a sample that is not all ASCII, and a note if that is a guess.
-pub fn guess(sample: &[u8]) -> (&'static Encoding, Option<String>) {
+/// A sample that `is_partial` may end in the middle of a character.
+pub fn guess(sample: &[u8], is_partial: bool) -> (&'static Encoding, Option<String>) {
     // Whole runs are judged, since many pairs of bytes in an East Asian code page are also UTF-8.
     let is_cut_short = str::from_utf8(sample).is_err_and(|error| error.error_len().is_none());
     let runs = sample.split(u8::is_ascii).filter(|run| !run.is_empty());
     let sound = runs.clone().filter(|run| str::from_utf8(run).is_ok()).count();
-    if 2 * sound >= runs.count() || (is_cut_short && sample.len() >= super::Text::HEAD) {
+    if 2 * sound >= runs.count() || (is_cut_short && is_partial) {
         return (UTF_8, None);
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -122,7 +122,8 @@ impl Text {
             if !self.ended {
                 self.ended = self.bytes.append(&mut self.buffer, STEP)? < STEP;
             }
-            let (encoding, note) = encoding::guess(&self.buffer[from..]);
+            let sample = &self.buffer[from..];
+            let (encoding, note) = encoding::guess(sample, sample.len() >= Self::HEAD);
             note.into_iter().for_each(|note| self.context.note(note));
             self.decoder = Some(encoding.new_decoder_without_bom_handling());
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use serde_json::{Value, json};
+use x147_core::time::Timestamp;
 
 use super::{Toy, assert_has, logs};
 use crate::{Guess, Specimen, guess};
@@ -10,7 +11,7 @@ use crate::{Guess, Specimen, guess};
 pub fn guesses(name: &str, bytes: impl AsRef<[u8]>) -> Result<Vec<Guess>, crate::ReadError> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    guess(&Specimen { file: file.path(), name, modified: 0, sql: Arc::new(Toy) })
+    guess(&Specimen { file: file.path(), name, modified: Timestamp::EPOCH, sql: Arc::new(Toy) })
 }
 
 fn settings(name: &str, text: &str) -> Value {
@@ -94,12 +95,12 @@ fn other_names_words_and_units_are_mapped() {
 
 #[test]
 fn what_is_unsure_is_said() {
-    let doubts = guesses("x.csv", "Circuit,Opened,Closed\nc,01/07/2026,02/07/2026\n")
+    let warnings = guesses("x.csv", "Circuit,Opened,Closed\nc,01/07/2026,02/07/2026\n")
         .unwrap()
         .remove(0)
-        .doubts;
-    assert_has(&doubts[0], "if they are planned windows, the table is maintenance");
-    assert_has(&doubts[1], "set `date_order: dmy` or `date_order: mdy`");
+        .warnings;
+    assert_has(&warnings[0], "if they are planned windows, the table is maintenance");
+    assert_has(&warnings[1], "set `date_order: dmy` or `date_order: mdy`");
 }
 
 #[test]

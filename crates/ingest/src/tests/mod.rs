@@ -16,7 +16,7 @@ use arrow::datatypes::{DataType, Schema};
 use arrow::util::display::array_value_to_string;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
-use x147_core::time::DAY;
+use x147_core::time::{DAY, Timestamp};
 use x147_pipeline::Source;
 
 use crate::{Expression, Remarks, Request, Sql, open};
@@ -65,7 +65,7 @@ pub struct Case {
     source: Value,
     pub name: &'static str,
     pub growing: bool,
-    pub modified: i64,
+    pub modified: Timestamp,
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -84,7 +84,12 @@ pub fn source(settings: Value) -> Case {
     let mut source = json!({"path": "x"});
     source.as_object_mut().unwrap().extend(settings.as_object().unwrap().clone());
     // The file was last written on 2026-12-01.
-    Case { source, name: "in/site.a.txt", growing: false, modified: 20_788 * DAY }
+    Case {
+        source,
+        name: "in/site.a.txt",
+        growing: false,
+        modified: Timestamp::EPOCH + 20_788 * DAY,
+    }
 }
 
 pub fn table(name: &str) -> Case {

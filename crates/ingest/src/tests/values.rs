@@ -157,9 +157,9 @@ fn a_mark_before_three_digits_is_settled_or_refused() {
     assert_has(&rates(";", ["64,000", "0"]).unwrap_err(), "set `decimal: \",\"`");
     let set = source(json!({"table": "inventory", "decimal": ","}));
     assert_eq!(column(set.rows("vc_id,cir_bps\na,64.000\n"), "cir_bps"), "64000");
-    let shares =
+    let ratios =
         "vc_id;start;degradation\na;2026-07-13;0,5\na;2026-07-13;25 %\na;2026-07-13;1,000\n";
-    assert_eq!(column(table("tickets").rows(shares), "degradation"), "0.5 0.25 1.0");
+    assert_eq!(column(table("tickets").rows(ratios), "degradation"), "0.5 0.25 1.0");
 }
 
 /// Berlin's clocks went back from 03:00 to 02:00 on 2026-10-25, at 01:00 UTC.

@@ -1,13 +1,15 @@
-//! From the reading of a clock to an instant.
+//! From a wall-clock time to an instant.
+//!
+//! A `wall_time` is a local date and time, held as the instant at which a UTC clock shows it.
 
-use x147_core::time::{DAY, HOUR, Interval, Micros, SECOND, timestamp};
+use x147_core::time::{DAY, Duration, HOUR, Interval, SECOND, Timestamp};
 use x147_core::zone::{Occurrence, Zone};
 
 use super::number::Decimal;
 use super::time::{self, Suffix};
 
 /// Names that mean one offset wherever they are used. CST, IST and BST do not.
-const ZONE_NAMES: [(&str, Micros); 19] = [
+const ZONE_NAMES: [(&str, i64); 19] = [
     ("WET", 0),
     ("WEST", 1),
     ("CET", 1),
@@ -35,13 +37,13 @@ pub const PLAIN_SECONDS: std::ops::Range<u64> = 100_000_000..7_000_000_000;
 /// A time zone that remembers the offset which it last looked up.
 pub struct Clock<'a> {
     zone: &'a Zone,
-    /// Readings that are far from any change of the clocks, and their offset.
-    steady: (Interval, Micros),
+    /// Wall times that are far from any change of the clocks, and their offset.
+    steady: (Interval, Duration),
 }
 
 impl<'a> Clock<'a> {
     pub fn new(zone: &'a Zone) -> Self {
-        Self { zone, steady: (Interval::new(0, 0), 0) }
+        Self { zone, steady: (Interval::new(Timestamp::EPOCH, Timestamp::EPOCH), Duration::ZERO) }
     }
 
     pub fn zone(&self) -> &Zone {
@@ -50,62 +52,67 @@ impl<'a> Clock<'a> {
 
     /// The instant of a plain RFC 3339, local or Unix time, if it takes no look-up.
     #[inline]
-    pub fn quick(&self, text: &[u8], start: usize, end: usize) -> Option<Micros> {
+    pub fn quick(&self, text: &[u8], start: usize, end: usize) -> Option<Timestamp> {
         let instant = match end - start {
             9 | 10 => {
                 let seconds = super::quick::count(text, start, end)?;
-                PLAIN_SECONDS.contains(&seconds).then(|| seconds as Micros * SECOND)?
+                PLAIN_SECONDS
+                    .contains(&seconds)
+                    .then(|| Timestamp::EPOCH + seconds as i64 * SECOND)?
             }
             13 => {
                 let millis = super::quick::count(text, start, end)?;
-                PLAIN_SECONDS.contains(&(millis / 1000)).then(|| millis as Micros * 1000)?
+                PLAIN_SECONDS
+                    .contains(&(millis / 1000))
+                    .then(|| Timestamp::from_micros(millis as i64 * 1000))?
             }
             _ => {
-                let (reading, offset) = time::iso(text.get(start..end)?)?;
-                reading - offset.or(self.steady.0.contains(reading).then_some(self.steady.1))?
+                let (wall_time, offset) = time::iso(text.get(start..end)?)?;
+                wall_time - offset.or(self.steady.0.contains(wall_time).then_some(self.steady.1))?
             }
         };
         Interval::PLAUSIBLE.contains(instant).then_some(instant)
     }
 
-    /// When the clock showed `reading`, or `None` if the suffix names no zone that we know.
-    pub fn occurrence(&mut self, reading: Micros, suffix: Suffix<'_>) -> Option<Occurrence> {
+    /// When the clock showed `wall_time`, or `None` if the suffix names no zone that we know.
+    pub fn occurrence(&mut self, wall_time: Timestamp, suffix: Suffix<'_>) -> Option<Occurrence> {
         let name = match suffix {
-            Suffix::None => return Some(self.local(reading)),
-            Suffix::Offset(offset) => return Some(Occurrence::Once(reading - offset)),
+            Suffix::None => return Some(self.local(wall_time)),
+            Suffix::Offset(offset) => return Some(Occurrence::Once(wall_time - offset)),
             Suffix::Name(name) => name,
         };
         if name.contains('/') {
-            return Some(Clock::new(&name.parse().ok()?).local(reading));
+            return Some(Clock::new(&name.parse().ok()?).local(wall_time));
         }
         let (Occurrence::Once(first @ second)
         | Occurrence::Never(first @ second)
-        | Occurrence::Twice(first, second)) = self.local(reading);
+        | Occurrence::Twice(first, second)) = self.local(wall_time);
         let own = [first, second, first - 182 * DAY].into_iter().find_map(|instant| {
-            let info = self.zone.jiff().to_offset_info(timestamp(instant));
-            (info.abbreviation() == name).then(|| Micros::from(info.offset().seconds()) * SECOND)
+            let info = self.zone.jiff().to_offset_info(instant.to_jiff());
+            (info.abbreviation() == name).then(|| i64::from(info.offset().seconds()) * SECOND)
         });
         let known = ZONE_NAMES.iter().find(|(known, _)| *known == name);
-        Some(Occurrence::Once(reading - own.or(known.map(|(_, hours)| hours * HOUR))?))
+        Some(Occurrence::Once(wall_time - own.or(known.map(|(_, hours)| *hours * HOUR))?))
     }
 
-    fn local(&mut self, reading: Micros) -> Occurrence {
-        if self.steady.0.contains(reading) {
-            return Occurrence::Once(reading - self.steady.1);
+    fn local(&mut self, wall_time: Timestamp) -> Occurrence {
+        if self.steady.0.contains(wall_time) {
+            return Occurrence::Once(wall_time - self.steady.1);
         }
-        let occurrence = self.zone.occurrence(Zone::UTC.local(reading));
+        let occurrence = self.zone.occurrence(Zone::UTC.local(wall_time));
         if let Occurrence::Once(instant) = occurrence {
-            let (zone, offset) = (self.zone.jiff(), reading - instant);
-            let offset_at =
-                |instant| Micros::from(zone.to_offset(timestamp(instant)).seconds()) * SECOND;
-            let last = zone.preceding(timestamp(instant + SECOND)).next();
-            let next = zone.following(timestamp(instant)).next();
+            let (zone, offset) = (self.zone.jiff(), wall_time - instant);
+            let offset_at = |instant: Timestamp| {
+                i64::from(zone.to_offset(instant.to_jiff()).seconds()) * SECOND
+            };
+            let last = zone.preceding((instant + SECOND).to_jiff()).next();
+            let next = zone.following(instant.to_jiff()).next();
             let start = last.map_or(Interval::ALWAYS.start, |change| {
-                let at = change.timestamp().as_microsecond();
+                let at = Timestamp::from_jiff(change.timestamp());
                 at + offset_at(at - SECOND).max(offset)
             });
             let end = next.map_or(Interval::ALWAYS.end, |change| {
-                let at = change.timestamp().as_microsecond();
+                let at = Timestamp::from_jiff(change.timestamp());
                 at + offset_at(at).min(offset)
             });
             self.steady = (Interval::new(start, end), offset);
@@ -115,14 +122,14 @@ impl<'a> Clock<'a> {
 }
 
 /// A Unix time in seconds, milliseconds, microseconds or nanoseconds, told apart by its size.
-pub fn unix(value: Decimal) -> Option<Micros> {
+pub fn unix(value: Decimal) -> Option<Timestamp> {
     let power = match value.count()? {
         ..100_000_000_000 => 6,
         100_000_000_000..100_000_000_000_000 => 3,
         100_000_000_000_000..100_000_000_000_000_000 => 0,
         _ => -3,
     };
-    value.times_ten_to(power).nearest()
+    value.times_ten_to(power).nearest().map(Timestamp::from_micros)
 }
 
 #[cfg(test)]
@@ -136,11 +143,11 @@ mod tests {
         for name in ["Europe/Berlin", "Australia/Lord_Howe", "America/Havana"] {
             let zone: Zone = name.parse().unwrap();
             let mut clock = Clock::new(&zone);
-            let changes = zone.jiff().following(timestamp(20_454 * DAY)).take(2);
-            for change in changes.map(|change| change.timestamp().as_microsecond()) {
-                let readings = (-90..90).map(|step| change + step * 10 * MINUTE);
-                for reading in readings.clone().chain(readings.rev()) {
-                    assert_eq!(clock.local(reading), zone.occurrence(Zone::UTC.local(reading)));
+            let changes = zone.jiff().following(time::midnight(20_454).to_jiff()).take(2);
+            for change in changes.map(|change| Timestamp::from_jiff(change.timestamp())) {
+                let wall_times = (-90..90i64).map(|step| change + step * 10 * MINUTE);
+                for wall_time in wall_times.clone().chain(wall_times.rev()) {
+                    assert_eq!(clock.local(wall_time), zone.occurrence(Zone::UTC.local(wall_time)));
                 }
             }
         }
@@ -148,7 +155,7 @@ mod tests {
 
     #[test]
     fn a_zone_name_is_first_the_sources_own() {
-        let noon = 20_454 * DAY + 12 * HOUR;
+        let noon = time::midnight(20_454) + 12 * HOUR;
         let offset = |zone: &str, name| {
             let found = Clock::new(&zone.parse().unwrap()).occurrence(noon, Suffix::Name(name))?;
             let Occurrence::Once(instant) = found else { panic!("{found:?}") };

@@ -1,9 +1,9 @@
 //! How single values are spelt.
 
+pub mod ambiguity;
 pub mod clock;
 pub mod number;
 pub mod quick;
-pub mod reader;
 pub mod time;
 pub mod word;
 

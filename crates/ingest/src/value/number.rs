@@ -1,6 +1,6 @@
 //! Numbers as people write them, read exactly.
 
-use x147_core::time::Micros;
+use x147_core::time::Duration;
 
 /// A decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,8 +66,8 @@ impl Decimal {
     }
 
     /// Taken as seconds.
-    pub fn micros(self) -> Option<Micros> {
-        self.times_ten_to(6).nearest()
+    pub fn duration(self) -> Option<Duration> {
+        self.times_ten_to(6).nearest().map(Duration::from_micros)
     }
 
     pub fn float(self) -> Option<f64> {
@@ -81,7 +81,7 @@ impl Decimal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reading {
+pub enum Number {
     /// The value, and the decimal mark that its spelling proves, if any.
     Sure(Decimal, Option<Mark>),
     /// Like `1,234`: this value if the mark is a decimal mark, else a thousand times as much.
@@ -92,7 +92,7 @@ fn only_groups(c: char) -> bool {
     matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’' | '_')
 }
 
-pub fn read(text: &str) -> Option<Reading> {
+pub fn read(text: &str) -> Option<Number> {
     let unsigned = text.strip_prefix(['-', '−']);
     let minus = unsigned.is_some();
     // A leading apostrophe is how a spreadsheet keeps a number as text.
@@ -140,8 +140,8 @@ pub fn read(text: &str) -> Option<Reading> {
         && power.is_none();
     match mark {
         _ if count == 0 => None,
-        Some(mark) if could_group => Some(Reading::Either(value, mark)),
-        _ => Some(Reading::Sure(value, shown)),
+        Some(mark) if could_group => Some(Number::Either(value, mark)),
+        _ => Some(Number::Sure(value, shown)),
     }
 }
 
@@ -150,7 +150,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn spellings_that_fit_one_reading() {
+    fn spellings_that_are_unambiguous() {
         let (point, comma) = (Some(Mark::Point), Some(Mark::Comma));
         for (text, value, mark) in [
             ("12000", 12000.0, None),
@@ -169,15 +169,15 @@ mod tests {
             ("1.234e3", 1234.0, point),
             ("-2", -2.0, None),
         ] {
-            let Some(Reading::Sure(found, shown)) = read(text) else { panic!("{text}") };
+            let Some(Number::Sure(found, shown)) = read(text) else { panic!("{text}") };
             assert_eq!((found.float(), shown), (Some(value), mark), "{text}");
         }
     }
 
     #[test]
     fn three_digits_after_one_mark_could_be_either() {
-        assert!(matches!(read("1,234"), Some(Reading::Either(_, Mark::Comma))));
-        assert!(matches!(read("120.000"), Some(Reading::Either(_, Mark::Point))));
+        assert!(matches!(read("1,234"), Some(Number::Either(_, Mark::Comma))));
+        assert!(matches!(read("120.000"), Some(Number::Either(_, Mark::Point))));
     }
 
     #[test]
@@ -192,7 +192,7 @@ mod tests {
     #[test]
     fn counts_are_exact_to_the_last_of_64_bits() {
         let count = |text| match read(text) {
-            Some(Reading::Sure(value, _)) => (value.count(), value.rounded),
+            Some(Number::Sure(value, _)) => (value.count(), value.rounded),
             other => panic!("{other:?}"),
         };
         assert_eq!(count("18446744073709551615.0"), (Some(u64::MAX), false));

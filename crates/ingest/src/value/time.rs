@@ -1,6 +1,6 @@
 //! Dates and times as people write them, before any time zone is applied.
 
-use x147_core::time::{DAY, HOUR, MINUTE, Micros, SECOND};
+use x147_core::time::{DAY, Duration, HOUR, MINUTE, SECOND, Timestamp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Date {
@@ -14,14 +14,14 @@ pub enum Date {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Suffix<'a> {
     None,
-    Offset(Micros),
+    Offset(Duration),
     Name(&'a str),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Written<'a> {
     pub date: Date,
-    pub time_of_day: Micros,
+    pub time_of_day: Duration,
     pub suffix: Suffix<'a>,
 }
 
@@ -41,6 +41,12 @@ pub fn day(year: i64, month: i64, day: i64) -> Option<i64> {
         .then(|| new_year + before(month) + day - 1)
 }
 
+/// The start of a day, which is counted from 1970.
+#[inline]
+pub fn midnight(day: i64) -> Timestamp {
+    Timestamp::EPOCH + day * DAY
+}
+
 #[inline]
 fn number(digits: &[u8]) -> Option<i64> {
     let fits = (1..=18).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);
@@ -48,28 +54,28 @@ fn number(digits: &[u8]) -> Option<i64> {
 }
 
 #[inline]
-fn time_of_day(hour: i64, minute: i64, second: i64, micros: Micros) -> Option<Micros> {
+fn time_of_day(hour: i64, minute: i64, second: i64, fraction: Duration) -> Option<Duration> {
     // A leap second reads as the next minute's first, and 24:00 as the next midnight.
     let sound = hour <= 24 && minute < 60 && second <= 60;
     sound
-        .then(|| hour * HOUR + minute * MINUTE + second * SECOND + micros)
+        .then(|| hour * HOUR + minute * MINUTE + second * SECOND + fraction)
         .filter(|time| hour < 24 || *time == DAY)
 }
 
-/// The microseconds of a leading `.5`, and what follows it.
+/// The part of a second in a leading `.5`, and what follows it.
 #[inline]
-fn subsecond(text: &[u8]) -> (Micros, &[u8]) {
-    let [b'.' | b',', rest @ ..] = text else { return (0, text) };
+fn subsecond(text: &[u8]) -> (Duration, &[u8]) {
+    let [b'.' | b',', rest @ ..] = text else { return (Duration::ZERO, text) };
     let length = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let kept = length.min(6);
     match number(&rest[..kept]) {
-        Some(value) => (value * 10i64.pow(6 - kept as u32), &rest[length..]),
-        None => (0, text),
+        Some(value) => (Duration::from_micros(value * 10i64.pow(6 - kept as u32)), &rest[length..]),
+        None => (Duration::ZERO, text),
     }
 }
 
 #[inline]
-fn offset(text: &[u8]) -> Option<Micros> {
+fn offset(text: &[u8]) -> Option<Duration> {
     let (sign, digits) = match text {
         [b'+', digits @ ..] => (1, digits),
         [b'-', digits @ ..] => (-1, digits),
@@ -85,9 +91,9 @@ fn offset(text: &[u8]) -> Option<Micros> {
     (hours <= 23 && minutes < 60).then(|| sign * (hours * HOUR + minutes * MINUTE))
 }
 
-/// `2026-07-01T00:05:00`, perhaps with a fraction and an offset: the clock's reading and the offset.
+/// `2026-07-01T00:05:00`, perhaps with a fraction and an offset: the wall time and the offset.
 #[inline]
-pub fn iso(text: &[u8]) -> Option<(Micros, Option<Micros>)> {
+pub fn iso(text: &[u8]) -> Option<(Timestamp, Option<Duration>)> {
     let (head, rest) = text.split_first_chunk::<19>()?;
     let [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _] = head
     else {
@@ -97,14 +103,14 @@ pub fn iso(text: &[u8]) -> Option<(Micros, Option<Micros>)> {
         let (tens, units) = (head[at].wrapping_sub(b'0'), head[at + 1].wrapping_sub(b'0'));
         (tens < 10 && units < 10).then(|| i64::from(tens * 10 + units))
     };
-    let (micros, rest) = subsecond(rest);
+    let (fraction, rest) = subsecond(rest);
     let offset = match rest {
         [] => None,
-        b"Z" => Some(0),
+        b"Z" => Some(Duration::ZERO),
         _ => Some(offset(rest)?),
     };
     let date = day(two(0)? * 100 + two(2)?, two(5)?, two(8)?)?;
-    Some((date * DAY + time_of_day(two(11)?, two(14)?, two(17)?, micros)?, offset))
+    Some((midnight(date) + time_of_day(two(11)?, two(14)?, two(17)?, fraction)?, offset))
 }
 
 /// `20260701`, `202607010005`, `20260701000500` or `20260701T000500Z`.
@@ -113,7 +119,7 @@ pub fn compact(text: &str) -> Option<Written<'_>> {
     let year = number(&date[..4]).filter(|year| matches!(year, 1900..2200 | 9999))?;
     let date = Date::Sure(day(year, number(&date[4..6])?, number(&date[6..])?)?);
     let rest = match rest {
-        [] => return Some(Written { date, time_of_day: 0, suffix: Suffix::None }),
+        [] => return Some(Written { date, time_of_day: Duration::ZERO, suffix: Suffix::None }),
         [b'T' | b' ' | b'_' | b'-', rest @ ..] => rest,
         _ => rest,
     };
@@ -123,8 +129,8 @@ pub fn compact(text: &str) -> Option<Written<'_>> {
         6 => number(&clock[4..])?,
         _ => return None,
     };
-    let (micros, rest) = subsecond(rest);
-    let time_of_day = time_of_day(number(&clock[..2])?, number(&clock[2..4])?, second, micros)?;
+    let (fraction, rest) = subsecond(rest);
+    let time_of_day = time_of_day(number(&clock[..2])?, number(&clock[2..4])?, second, fraction)?;
     let suffix = if rest.is_empty() { Suffix::None } else { zone(str::from_utf8(rest).ok()?)? };
     Some(Written { date, time_of_day, suffix })
 }
@@ -137,7 +143,7 @@ pub fn zone(word: &str) -> Option<Suffix<'_>> {
     });
     let rest = utc.map_or(word, |(_, rest)| rest);
     if utc.is_some() && rest.is_empty() {
-        return Some(Suffix::Offset(0));
+        return Some(Suffix::Offset(Duration::ZERO));
     }
     let is_name = word.starts_with(|c: char| c.is_ascii_uppercase())
         && (word.contains('/') || word.bytes().all(|byte| byte.is_ascii_uppercase()))
@@ -164,7 +170,7 @@ fn is_weekday(word: &str) -> bool {
 }
 
 /// A leading `0:05`, `00:05:00.25` or `12.05.00 AM`, and what follows it.
-pub fn clock(text: &str) -> Option<(Micros, &str)> {
+pub fn clock(text: &str) -> Option<(Duration, &str)> {
     let mut rest = text.as_bytes();
     let mut parts = [0; 3];
     for (index, part) in parts.iter_mut().enumerate() {
@@ -178,7 +184,7 @@ pub fn clock(text: &str) -> Option<(Micros, &str)> {
         *part = number(&digits[..length]).filter(|_| length <= 2)?;
         rest = &digits[length..];
     }
-    let (micros, rest) = subsecond(rest);
+    let (fraction, rest) = subsecond(rest);
     let mut rest = text[text.len() - rest.len()..].trim_start();
     let [mut hour, minute, second] = parts;
     for (half, hours) in [("am", 0), ("a.m.", 0), ("pm", 12), ("p.m.", 12)] {
@@ -191,7 +197,7 @@ pub fn clock(text: &str) -> Option<(Micros, &str)> {
             break;
         }
     }
-    Some((time_of_day(hour, minute, second, micros)?, rest))
+    Some((time_of_day(hour, minute, second, fraction)?, rest))
 }
 
 /// Where the time of day begins, if there is one.
@@ -265,7 +271,11 @@ pub fn read(text: &str) -> Option<Written<'_>> {
         return Some(written);
     }
     let Some(at) = find_clock(text) else {
-        return Some(Written { date: date(text, "")?, time_of_day: 0, suffix: Suffix::None });
+        return Some(Written {
+            date: date(text, "")?,
+            time_of_day: Duration::ZERO,
+            suffix: Suffix::None,
+        });
     };
     let (time_of_day, mut rest) = clock(&text[at..])?;
     let mut suffix = Suffix::None;
@@ -275,7 +285,9 @@ pub fn read(text: &str) -> Option<Written<'_>> {
         let (word, tail) = rest.split_at(next.map_or(rest.len(), |(at, _)| at));
         let Some(found) = zone(word) else { break };
         // In `+0200 CEST` and `UTC +02:00` the number is what counts.
-        if suffix == Suffix::None || matches!(found, Suffix::Offset(offset) if offset != 0) {
+        if suffix == Suffix::None
+            || matches!(found, Suffix::Offset(offset) if offset != Duration::ZERO)
+        {
             suffix = found;
         }
         rest = tail;
@@ -296,7 +308,7 @@ mod tests {
     #[test]
     fn common_spellings_give_one_time() {
         let afternoon = 13 * HOUR + 5 * MINUTE;
-        let (none, utc) = (Suffix::None, Suffix::Offset(0));
+        let (none, utc) = (Suffix::None, Suffix::Offset(Duration::ZERO));
         for (text, suffix) in [
             ("2026-07-13 13:05", none),
             ("2026-7-13t13:05:00z", utc),
@@ -373,11 +385,11 @@ mod tests {
         fn the_quick_reader_agrees_with_the_careful_one(
             text in "202[46]-[01][0-9]-[0-3][0-9][T ][0-2][0-9]:[0-6][0-9]:[0-6][0-9]([.,][0-9]{0,9})?(Z|[+-][0-2][0-9]:?[0-6]0|[+-][0-9:]{0,5})?"
         ) {
-            if let Some((reading, offset)) = iso(text.as_bytes()) {
+            if let Some((wall_time, offset)) = iso(text.as_bytes()) {
                 let Some(Written { date: Date::Sure(date), time_of_day, suffix }) = read(&text) else {
                     panic!("{text}");
                 };
-                prop_assert_eq!(date * DAY + time_of_day, reading);
+                prop_assert_eq!(midnight(date) + time_of_day, wall_time);
                 prop_assert_eq!(suffix, offset.map_or(Suffix::None, Suffix::Offset));
             }
         }

@@ -1,6 +1,6 @@
 //! What the outages say about failures and repairs, counted as the chosen likelihood counts them.
 
-use x147_core::time::{Interval, Micros};
+use x147_core::time::{Duration, Interval};
 
 use super::Likelihood;
 use crate::hours::Hours;
@@ -31,11 +31,11 @@ impl Evidence {
     /// when the period begins is no failure, and one under way when it ends is no repair.
     pub fn of(
         events: &[Event],
-        observed: Micros,
+        observed: Duration,
         period: Interval,
         likelihood: Likelihood,
     ) -> Self {
-        let hours = |time: Micros| Hours::of(time).0;
+        let hours = |time: Duration| Hours::of(time).0;
         let downtime = |events: &[Event]| events.iter().map(|e| hours(e.unavailable)).sum::<f64>();
         let failed = events.iter().filter(|event| event.span.start > period.start).count() as f64;
         let repaired = &events[..events.iter().take_while(|e| e.span.end < period.end).count()];
@@ -49,8 +49,8 @@ impl Evidence {
             // Equations 7 and 13 take each finished time up or down, and 8 and 14 count them again.
             Likelihood::Paper => {
                 let last_end = events.last().map_or(period.start, |event| event.span.end);
-                let unfinished =
-                    hours(period.end - last_end) * observed as f64 / period.len() as f64;
+                let unfinished = hours(period.end - last_end) * observed.micros() as f64
+                    / period.len().micros() as f64;
                 let finished = (up - unfinished).max(0.0);
                 Self {
                     failures: Exposure { events: 2.0 * failed, hours: up + finished },
@@ -67,19 +67,23 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
     use rand_distr::Exp1;
     use statrs::distribution::{ContinuousCDF, Gamma};
-    use x147_core::time::HOUR;
+    use x147_core::time::{HOUR, MICROSECOND, Timestamp};
 
     use super::*;
 
-    fn event(start: Micros, end: Micros) -> Event {
+    fn hour(number: i64) -> Timestamp {
+        Timestamp::EPOCH + number * HOUR
+    }
+
+    fn event(start: Timestamp, end: Timestamp) -> Event {
         Event { span: Interval::new(start, end), unavailable: end - start }
     }
 
     #[test]
     fn outages_at_the_edges_are_censored() {
-        let period = Interval::new(0, 100 * HOUR);
+        let period = Interval::new(hour(0), hour(100));
         let counted = |spans: &[(i64, i64)], likelihood| {
-            let events: Vec<_> = spans.iter().map(|(a, b)| event(a * HOUR, b * HOUR)).collect();
+            let events: Vec<_> = spans.iter().map(|(a, b)| event(hour(*a), hour(*b))).collect();
             let Evidence { failures, repairs } =
                 Evidence::of(&events, period.len(), period, likelihood);
             [failures.events, failures.hours, repairs.events, repairs.hours]
@@ -94,18 +98,20 @@ mod tests {
 
     #[test]
     fn counting_twice_makes_one_links_intervals_too_narrow() {
-        let (mut rng, period) = (ChaCha8Rng::seed_from_u64(1), Interval::new(0, 100_000 * HOUR));
+        let (mut rng, period) =
+            (ChaCha8Rng::seed_from_u64(1), Interval::new(hour(0), hour(100_000)));
         let mut covered = [0; 2];
         for _ in 0..2000 {
             // The true rate comes from the prior, Gamma(1, 5000 hours), so exact intervals cover 90%.
             let rate = rng.sample::<f64, _>(Exp1) / 5000.0;
-            let (mut now, mut events) = (0, Vec::new());
+            let (mut now, mut events) = (period.start, Vec::new());
             loop {
-                now += (rng.sample::<f64, _>(Exp1) / rate * HOUR as f64) as Micros;
+                let micros = rng.sample::<f64, _>(Exp1) / rate * HOUR.micros() as f64;
+                now += Duration::from_micros(micros as i64);
                 if now >= period.end {
                     break;
                 }
-                events.push(event(now, now + 1));
+                events.push(event(now, now + MICROSECOND));
             }
             for (count, likelihood) in
                 covered.iter_mut().zip([Likelihood::Censored, Likelihood::Paper])

@@ -89,17 +89,17 @@ impl Fit {
         let mut fit =
             Self { laws: Vec::new(), cumulative: Vec::new(), mean: Law { k: 0.0, s: 0.0 } };
         for (logs, weight) in cells {
-            let ([k, s], share) = (logs.map(f64::exp), weight / total);
-            fit.mean = Law { k: fit.mean.k + share * k, s: fit.mean.s + share * s };
-            fit.cumulative.push(fit.cumulative.last().unwrap_or(&0.0) + share);
+            let ([k, s], ratio) = (logs.map(f64::exp), weight / total);
+            fit.mean = Law { k: fit.mean.k + ratio * k, s: fit.mean.s + ratio * s };
+            fit.cumulative.push(fit.cumulative.last().unwrap_or(&0.0) + ratio);
             fit.laws.push(Law { k, s });
         }
         fit
     }
 
     pub fn draw(&self, rng: &mut impl Rng) -> Law {
-        let share: f64 = rng.random();
-        let cell = self.cumulative.partition_point(|&so_far| so_far < share);
+        let ratio: f64 = rng.random();
+        let cell = self.cumulative.partition_point(|&so_far| so_far < ratio);
         self.laws.get(cell).copied().unwrap_or(self.mean)
     }
 }

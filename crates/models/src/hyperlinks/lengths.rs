@@ -11,7 +11,7 @@ use super::internal::{Law, Stretch};
 use super::summary::Diagnostics;
 use crate::error::{Error, Result};
 
-/// What is known of one hyperlink. Its length is sampled as the logit of its share of `longest_km`.
+/// What is known of one hyperlink. Its length is sampled as the logit of its ratio to `longest_km`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Unknown {
     /// Equation 1: the length of its shortest connection, and the prior's centre.
@@ -73,9 +73,9 @@ impl Lengths<'_> {
             }
         }
         for ((&logit, km), slope) in logits.iter().zip(kms).zip(gradient) {
-            let (share, rest) = (logistic(logit), logistic(-logit));
-            total += (share * rest).ln();
-            *slope = *slope * km * rest + rest - share;
+            let (ratio, rest) = (logistic(logit), logistic(-logit));
+            total += (ratio * rest).ln();
+            *slope = *slope * km * rest + rest - ratio;
         }
         total
     }

@@ -10,21 +10,21 @@ mod summary;
 #[cfg(test)]
 mod tests;
 
+use evidence::{Evidence, Exposure};
+use internal::{Fit, Law, Stretch};
+use lengths::{Lengths, Route, Unknown, links_in};
 use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::Gamma;
 use serde::Serialize;
-use x147_core::time::{Interval, Micros};
+pub use summary::{Diagnostics, Posterior};
+use x147_core::time::{Duration, Interval};
 
 use crate::availability::{Availability, HOURS_PER_YEAR, MINUTES_PER_YEAR};
 use crate::error::{Error, Result, between};
 use crate::hours::Hours;
 use crate::plot::{Row, Rows};
 use crate::shared_risk::{self, Event, Group};
-use evidence::{Evidence, Exposure};
-use internal::{Fit, Law, Stretch};
-use lengths::{Lengths, Route, Unknown, links_in};
-pub use summary::{Diagnostics, Posterior};
 
 /// The most circuits, and the most hyperlinks, in one fit.
 const LARGEST: usize = 5_000;
@@ -43,18 +43,18 @@ const MOST_BORROWED_REPAIRS: f64 = 10.0;
 pub struct Circuit {
     pub id: String,
     pub length_km: f64,
-    pub available: Micros,
+    pub available: Duration,
     /// In order, and inside the period.
     pub outages: Vec<Event>,
     pub coverage: f64,
 }
 
 impl Circuit {
-    fn unavailable(&self) -> Micros {
+    fn unavailable(&self) -> Duration {
         self.outages.iter().map(|outage| outage.unavailable).sum()
     }
 
-    fn observed(&self) -> Micros {
+    fn observed(&self) -> Duration {
         self.available + self.unavailable()
     }
 }
@@ -71,7 +71,7 @@ pub enum Likelihood {
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub likelihood: Likelihood,
-    pub tolerance: Micros,
+    pub tolerance: Duration,
     pub chains: usize,
     /// For each chain.
     pub draws: usize,
@@ -133,8 +133,8 @@ pub struct Figures {
 impl Figures {
     /// `witness` is the connection through which the events were seen.
     fn new(events: &[Event], witness: &Circuit, downs: Vec<f64>) -> Self {
-        let (down, observed) =
-            (events.iter().map(|e| e.unavailable).sum::<Micros>(), witness.observed());
+        let down = events.iter().map(|e| e.unavailable).sum::<Duration>().micros();
+        let observed = witness.observed().micros();
         let up = (observed > 0).then(|| (observed - down).max(0) as f64 / observed as f64);
         let (outages, coverage) = (events.len(), witness.coverage);
         Self { outages, coverage, interval_availability: up, posterior: Posterior::of(downs) }
@@ -351,7 +351,8 @@ impl Observations {
                  {effective_sample_size:.0}, {divergences} divergences): use more draws"
             ));
         }
-        if let Some(unseen) = self.connections.iter().find(|each| each.observed() == 0) {
+        if let Some(unseen) = self.connections.iter().find(|each| each.observed() == Duration::ZERO)
+        {
             warnings.push(format!(
                 "a connection that was never observed in the period, such as {:?}, \
                  gets the prior alone",
@@ -385,7 +386,7 @@ impl Observations {
     }
 }
 
-fn years(time: Micros) -> f64 {
+fn years(time: Duration) -> f64 {
     Hours::of(time).0 / HOURS_PER_YEAR
 }
 

@@ -1,9 +1,9 @@
-use x147_core::time::{DAY, HOUR, MINUTE};
+use x147_core::time::{DAY, HOUR, MINUTE, Timestamp};
 
 use super::*;
 use crate::assert_close;
 
-const YEAR: Interval = Interval::new(0, 365 * DAY);
+const YEAR: Interval = Interval::new(Timestamp::EPOCH, Timestamp::from_micros(365 * DAY.micros()));
 const SETTINGS: Settings = Settings {
     likelihood: Likelihood::Censored,
     tolerance: MINUTE,
@@ -15,8 +15,10 @@ const SETTINGS: Settings = Settings {
 /// A circuit that was down for `hours` from the start of each of `days`.
 fn circuit(id: &str, length_km: f64, days: impl IntoIterator<Item = i64>, hours: i64) -> Circuit {
     let unavailable = hours * HOUR;
-    let outage =
-        |day| Event { span: Interval::new(day * DAY, day * DAY + unavailable), unavailable };
+    let outage = |day: i64| {
+        let start = YEAR.start + day * DAY;
+        Event { span: Interval::new(start, start + unavailable), unavailable }
+    };
     let outages: Vec<_> = days.into_iter().map(outage).collect();
     let available = YEAR.len() - unavailable * outages.len() as i64;
     Circuit { id: id.to_owned(), length_km, available, outages, coverage: 1.0 }
@@ -97,7 +99,8 @@ fn a_prior_that_the_connections_contradict_gets_a_warning() {
 
 #[test]
 fn a_connection_never_observed_has_no_interval_availability_and_a_warning() {
-    let unseen = Circuit { available: 0, coverage: 0.0, ..circuit("dark", 100.0, [], 0) };
+    let unseen =
+        Circuit { available: Duration::ZERO, coverage: 0.0, ..circuit("dark", 100.0, [], 0) };
     let estimate = observed(vec![], vec![unseen]).estimate(SETTINGS).unwrap();
     assert_eq!(estimate.connections[0].figures.interval_availability, None);
     assert!(estimate.warnings[0].contains("\"dark\", gets the prior alone"));

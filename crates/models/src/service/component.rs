@@ -69,7 +69,7 @@ impl Keys {
         } else if let Some(failures) = self.failures_per_year.take() {
             // Equation 2: the year is the uptime and the downtime together.
             let Hours(mttr) = partner(&mut self.mttr, "mttr", "failures_per_year")?;
-            share_lost(not_negative("failures_per_year", failures)? * mttr, HOURS_PER_YEAR)?
+            ratio_lost(not_negative("failures_per_year", failures)? * mttr, HOURS_PER_YEAR)?
         } else if let Some(fit) = self.fit.take() {
             let Hours(mttr) = partner(&mut self.mttr, "mttr", "fit")?;
             Availability::from_fit(not_negative("fit", fit)?, mttr)
@@ -81,7 +81,7 @@ impl Keys {
                 lost +=
                     outage.duration.0 * ratio("degradation", outage.degradation.unwrap_or(1.0))?;
             }
-            share_lost(lost, positive("over", over)?)?
+            ratio_lost(lost, positive("over", over)?)?
         } else if let Some(vc) = self.vc.take() {
             let period = partner(&mut self.period, "period", "vc")?;
             return Ok(Component::Measured(Measurement { vc, period }));
@@ -108,7 +108,7 @@ impl Keys {
     }
 }
 
-fn share_lost(lost_h: f64, whole_h: f64) -> Result<Availability> {
+fn ratio_lost(lost_h: f64, whole_h: f64) -> Result<Availability> {
     if lost_h > whole_h {
         let message = format!("that is {lost_h} hours down in {whole_h} hours: check the units");
         return Err(Error::new(message));

@@ -102,12 +102,12 @@ impl Diagram {
                 down: (own.down * down.down + own.up * up.down).min(1.0),
             });
         }
-        let (mut reach, mut caused) = (vec![0.0; self.nodes.len()], vec![0.0; components.len()]);
-        reach[root] = 1.0;
+        let (mut chance, mut caused) = (vec![0.0; self.nodes.len()], vec![0.0; components.len()]);
+        chance[root] = 1.0;
         for (id, node) in self.nodes.iter().enumerate().skip(2).rev() {
-            let (own, reached) = (components[node.component], reach[id]);
-            reach[node.if_down] += reached * own.down;
-            reach[node.if_up] += reached * own.up;
+            let (own, reached) = (components[node.component], chance[id]);
+            chance[node.if_down] += reached * own.down;
+            chance[node.if_up] += reached * own.up;
             let harm = (values[node.if_down].down - values[node.if_up].down).max(0.0);
             caused[node.component] += reached * own.down * harm;
         }

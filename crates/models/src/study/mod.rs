@@ -8,7 +8,8 @@ use std::collections::HashMap;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
-use x147_core::time::{HOUR, Interval, Micros};
+use world::History;
+use x147_core::time::{Duration, HOUR, Interval, Timestamp};
 
 use crate::availability::{Availability, MINUTES_PER_YEAR};
 use crate::error::{Error, Result, between};
@@ -16,9 +17,8 @@ use crate::hyperlinks::{Circuit, Figures, Likelihood, Observations, Settings};
 use crate::plot::{Row, Rows};
 use crate::shared_risk::{DEFAULT_TOLERANCE, Event};
 use crate::topology::Topology;
-use world::History;
 
-const MONTH: Micros = 730 * HOUR;
+const MONTH: Duration = HOUR.times(730);
 /// Fewer than for a single estimate, since the sampler's noise averages out over the trials.
 const CHAINS: usize = 2;
 const DRAWS: usize = 400;
@@ -53,7 +53,7 @@ pub struct Score {
     pub error_reduction: f64,
     /// Standard errors are over trials, because estimates within one are not independent.
     pub error_reduction_se: f64,
-    /// The share of 90% highest-density intervals that held the truth.
+    /// The fraction of 90% highest-density intervals that held the truth.
     pub coverage_90: f64,
     pub coverage_90_se: f64,
 }
@@ -125,7 +125,7 @@ impl Network<'_> {
         Circuit {
             id: number.to_string(),
             length_km: route.iter().map(|&link| self.topology.links[link].km).sum(),
-            available: self.period.len() - spans.iter().map(|span| span.len()).sum::<Micros>(),
+            available: self.period.len() - spans.iter().map(|span| span.len()).sum::<Duration>(),
             outages: spans
                 .into_iter()
                 .map(|span| Event { span, unavailable: span.len() })
@@ -153,7 +153,8 @@ fn true_hyperlinks(routes: &[Vec<usize>], links: usize) -> HashMap<Vec<String>, 
 impl Study {
     pub fn run(self, internal: &Topology, external: &Topology) -> Result<Outcome> {
         between("trials", self.trials, 1, 100_000)?;
-        let period = Interval::new(0, between("months", self.months, 1, 1200)? as Micros * MONTH);
+        let length = between("months", self.months, 1, 1200)? as i64 * MONTH;
+        let period = Interval::new(Timestamp::EPOCH, Timestamp::EPOCH + length);
         let own: Vec<_> =
             (0..internal.links.len()).filter(|&l| internal.links[l].km > 0.0).collect();
         for (which, topology) in [("internal", internal), ("external", external)] {

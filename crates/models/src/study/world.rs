@@ -5,7 +5,7 @@
 
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
-use x147_core::time::{HOUR, Interval, Micros};
+use x147_core::time::{Duration, HOUR, Interval, MICROSECOND};
 
 use crate::availability::Availability;
 use crate::topology::Topology;
@@ -41,7 +41,8 @@ fn history(km: f64, period: Interval, rng: &mut impl Rng) -> History {
     let (mut now, mut up, mut outages) = (period.start, rng.random::<f64>() < truth.up, Vec::new());
     while now < period.end {
         let hours = rng.sample::<f64, _>(Exp1) * if up { 1e9 / fit } else { MTTR_H };
-        let next = now.saturating_add(((hours * HOUR as f64) as Micros).max(1)).min(period.end);
+        let length = Duration::from_micros((hours * HOUR.micros() as f64) as i64);
+        let next = now.saturating_add(length.max(MICROSECOND)).min(period.end);
         if !up {
             outages.push(Interval::new(now, next));
         }
@@ -74,6 +75,8 @@ pub(super) fn routes(internal: &Topology, external: &Topology) -> Vec<Vec<usize>
 
 #[cfg(test)]
 mod tests {
+    use x147_core::time::Timestamp;
+
     use rand::SeedableRng;
     use rand_chacha::ChaCha8Rng;
 
@@ -83,10 +86,10 @@ mod tests {
     #[test]
     fn a_long_history_shows_the_true_availability() {
         // About 10,000 failures, so the downtime is within 1.4% at one standard deviation.
-        let period = Interval::new(0, 10_000_000 * HOUR);
+        let period = Interval::new(Timestamp::EPOCH, Timestamp::EPOCH + 10_000_000 * HOUR);
         let history = history(10_000.0, period, &mut ChaCha8Rng::seed_from_u64(1));
-        let down: Micros = history.outages.iter().map(|outage| outage.len()).sum();
-        assert_close(down as f64 / period.len() as f64, history.truth.down, 0.06);
+        let down: Duration = history.outages.iter().map(|outage| outage.len()).sum();
+        assert_close(down.micros() as f64 / period.len().micros() as f64, history.truth.down, 0.06);
     }
 
     #[test]

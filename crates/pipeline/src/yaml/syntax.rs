@@ -153,8 +153,8 @@ fn advise(text: &str, error: &ScanError) -> Slip {
         !content.is_empty() && !content.starts_with('#') && indent.contains(|c| c != ' ')
     };
     // The parser points at the value before the bad indentation, or the line after it.
-    let reach = if complaint.contains("tab") { usize::MAX } else { 2 };
-    let mut nearby = text.lines().zip(1..).skip(line.saturating_sub(2)).take(reach);
+    let lookahead = if complaint.contains("tab") { usize::MAX } else { 2 };
+    let mut nearby = text.lines().zip(1..).skip(line.saturating_sub(2)).take(lookahead);
     if let Some((_, line)) = nearby.find(|(text, _)| odd_indent(text)) {
         let advice = "the line is indented with a tab or a non-breaking space: use plain spaces";
         return (line, advice.into());

@@ -3,7 +3,7 @@
 #![cfg(test)]
 
 mod errors;
-mod reading;
+mod parsing;
 mod reference;
 mod reporting;
 

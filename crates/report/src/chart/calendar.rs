@@ -2,7 +2,7 @@
 
 use jiff::Span;
 use jiff::civil::{DateTime, Time};
-use x147_core::time::{DAY, HOUR, Interval, MINUTE, Micros};
+use x147_core::time::{DAY, Duration, HOUR, Interval, MINUTE, Timestamp};
 use x147_core::zone::Zone;
 
 use super::Label;
@@ -11,15 +11,15 @@ use super::Label;
 const MOST_TICKS: i64 = 7;
 
 /// How far through `span` an instant lies.
-pub fn place(span: Interval, instant: Micros) -> f64 {
-    ((instant - span.start) as f64 / span.len().max(1) as f64).clamp(0.0, 1.0)
+pub fn place(span: Interval, instant: Timestamp) -> f64 {
+    ((instant - span.start).micros() as f64 / span.len().micros().max(1) as f64).clamp(0.0, 1.0)
 }
 
 /// A few round local times inside `span`.
 pub fn ticks(span: Interval, zone: &Zone) -> Vec<Label> {
     let midnight = zone.local(span.start).date().to_datetime(Time::midnight());
-    let fits = |unit: Micros, steps: &[i64]| {
-        steps.iter().copied().find(|step| span.len() <= unit * step * MOST_TICKS)
+    let fits = |unit: Duration, steps: &[i64]| {
+        steps.iter().copied().find(|step| span.len() <= unit * *step * MOST_TICKS)
     };
     let series = |first: DateTime, step: Span| -> Vec<DateTime> {
         first.series(step).take_while(|at| zone.first_reaching(*at) < span.end).collect()

@@ -12,7 +12,6 @@ use serde::Serialize;
 
 pub(crate) use self::days::{daily_availability, daily_coverage};
 pub(crate) use self::nines::nines;
-pub use self::timelines::Strip;
 pub(crate) use self::timelines::timelines;
 
 const BLUE: &str = "#2f6690";

@@ -1,50 +1,21 @@
 //! The worst VCs' states through the period.
 
-use x147_core::marks::{Marks, State};
-use x147_core::time::{Interval, Micros};
-use x147_core::timeline::{Segment, clip};
+use x147_core::time::Interval;
 use x147_core::zone::Zone;
 
 use super::calendar::ticks;
 use super::{AMBER, Chart, GREY, Label, PALE_BLUE, Plot, RED};
 use crate::figures::Circuit;
+use crate::strip::{SLICES, STATES, UNAVAILABLE};
 use crate::words::clipped;
 
-const SLICES: usize = 360;
-const KEYS: [(&str, &str); 4] = [
+/// The colour and legend of each state of a strip.
+const KEYS: [(&str, &str); STATES] = [
     (PALE_BLUE, "available"),
     (RED, "unavailable"),
     (GREY, "not observed"),
     (AMBER, "maintenance"),
 ];
-const UNAVAILABLE: usize = 1;
-
-/// A timeline reduced to what a page can show, however many outages it has.
-#[derive(Clone, Debug, Default)]
-pub struct Strip(Vec<Option<usize>>);
-
-impl Strip {
-    /// Each slice of `span` shows any outage in it, or else its commonest state.
-    pub fn of(timeline: &[Segment], span: Interval) -> Self {
-        let edge = |slice| {
-            span.start + (i128::from(span.len()) * slice as i128 / SLICES as i128) as Micros
-        };
-        let key = |slice| {
-            let mut lengths = [0; KEYS.len()];
-            for segment in clip(timeline, Interval::new(edge(slice), edge(slice + 1))) {
-                let key = match segment.marks.state() {
-                    _ if segment.marks.has(Marks::MAINTENANCE) => 3,
-                    State::Available => 0,
-                    State::Unavailable => return Some(UNAVAILABLE),
-                    State::Unknown => 2,
-                };
-                lengths[key] += segment.interval().len();
-            }
-            (0..KEYS.len()).filter(|key| lengths[*key] > 0).max_by_key(|key| lengths[*key])
-        };
-        Self((0..SLICES).map(key).collect())
-    }
-}
 
 pub fn timelines(circuits: &[Circuit], span: Interval, zone: &Zone) -> Chart {
     let rows = circuits.len() as f64;
@@ -71,22 +42,4 @@ pub fn timelines(circuits: &[Circuit], span: Interval, zone: &Zone) -> Chart {
     let caption = "Blank is unscheduled. Short outages are widened to show.";
     let chart = plot.chart("Timeline of the worst VCs", caption);
     Chart { gutter: 12.0 + 5.0 * widest as f64, left, below, legend, ..chart }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_briefest_outage_shows() {
-        let segment = |start, end, marks| Segment::new(Interval::new(start, end), marks);
-        let timeline = [
-            segment(0, 1500, Marks::AVAILABLE),
-            segment(1500, 1501, Marks::FLR),
-            segment(1501, 2400, Marks::AVAILABLE),
-            segment(2400, 3000, Marks::SCHEDULED),
-        ];
-        let strip = Strip::of(&timeline, Interval::new(0, 360_000));
-        assert_eq!(strip.0[..4], [Some(0), Some(UNAVAILABLE), Some(2), None]);
-    }
 }

@@ -2,7 +2,7 @@
 
 use super::{Block, Cell, Section, Source, Table};
 use crate::figures::{ExclusionKind, Verdict};
-use crate::words::{self, COARSE, chosen, counted, duration, grouped, share};
+use crate::words::{self, COARSE, chosen, counted, duration, grouped, ratio};
 
 fn conditions(unmet: &[String]) -> Cell {
     match unmet {
@@ -52,11 +52,11 @@ pub fn error_performance(Source { report, .. }: &Source) -> Section {
         .numbers("VCs", |row| Cell::count(row.vcs))
         .numbers("ES", |row| seconds(row.errored_s))
         .if_any()
-        .numbers("ES ratio", |row| Cell::share(row.esr, 6))
+        .numbers("ES ratio", |row| Cell::ratio(row.esr, 6))
         .if_any()
         .numbers("SES", |row| seconds(row.severely_errored_s))
         .if_any()
-        .numbers("SES ratio", |row| Cell::share(row.sesr, 6))
+        .numbers("SES ratio", |row| Cell::ratio(row.sesr, 6))
         .if_any()
         .numbers("HLI", |row| count(row.high_loss_intervals))
         .if_any()
@@ -102,7 +102,7 @@ pub fn quality(Source { report, .. }: &Source) -> Section {
     let mut facts = vec![
         (
             "Coverage".to_owned(),
-            format!("{}; a filing requires {floor}", share(report.network.coverage, COARSE)),
+            format!("{}; a filing requires {floor}", ratio(report.network.coverage, COARSE)),
         ),
         ("Scheduled time, all VCs".to_owned(), duration(time.scheduled_s)),
         ("Of that, not observed".to_owned(), duration(time.unknown_s)),

@@ -3,10 +3,10 @@
 use super::{Block, Cell, Section, Source, Table};
 use crate::chart::{nines, timelines};
 use crate::figures::Percentile;
-use crate::words::{FINE, counted, grouped, listed, share};
+use crate::words::{FINE, counted, grouped, listed, ratio};
 
 pub fn rank(Percentile { percent, availability }: &Percentile) -> String {
-    format!("{percent}% were at or below {}", share(Some(*availability), FINE))
+    format!("{percent}% were at or below {}", ratio(Some(*availability), FINE))
 }
 
 pub fn worst(source: &Source) -> Section {

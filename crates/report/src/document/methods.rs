@@ -1,6 +1,6 @@
 //! The declaration of methods that X.147 7.4 asks for.
 
-use x147_core::time::{Duration, seconds};
+use x147_core::time::Duration;
 
 use super::{Block, Section, Source};
 use crate::figures::{Hours, Method, Methods};
@@ -27,7 +27,7 @@ fn evidence(method: &Method) -> (String, String) {
     let get = |key: &str| method.settings.get(key).map(String::as_str);
     let setting = |key: &str| get(key).unwrap_or_default();
     let length = |key: &str| {
-        setting(key).parse().map_or(String::new(), |Duration(us)| duration(seconds(us)))
+        setting(key).parse().map_or(String::new(), |length: Duration| duration(length.seconds()))
     };
     let covers = match get("covers") {
         Some(period) => format!("The source covers {period}."),

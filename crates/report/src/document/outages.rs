@@ -29,7 +29,7 @@ pub fn outages(Source { report, zone }: &Source) -> Section {
         .names("Criterion or evidence", |cause| Cell::text(words::cause(&cause.cause)))
         .numbers("Outages", |cause| Cell::count(cause.outages))
         .numbers("Unavailable", |cause| Cell::duration(Some(cause.unavailable_s)))
-        .numbers("Share of outage time", |cause| Cell::share(part(cause.unavailable_s), 1))
+        .numbers("Share of outage time", |cause| Cell::ratio(part(cause.unavailable_s), 1))
         .note(match report.causes.len() {
             1 => "",
             _ => "Several can hold at once, so the shares may add up to more than 100%.",

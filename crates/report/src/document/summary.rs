@@ -3,7 +3,7 @@
 use super::{Block, Cell, Section, Source, Stat, Table};
 use crate::chart::{daily_availability, daily_coverage};
 use crate::figures::{Network, Report};
-use crate::words::{self, COARSE, FINE, chosen, counted, duration, share};
+use crate::words::{self, COARSE, FINE, chosen, counted, duration, ratio};
 
 pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     let network = &report.network;
@@ -12,7 +12,7 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
             "no unknown time".to_owned()
         }
         (None, _) | (_, None) => "no scheduled time".to_owned(),
-        (low, high) => format!("bounds {} to {}", share(low, FINE), share(high, FINE)),
+        (low, high) => format!("bounds {} to {}", ratio(low, FINE), ratio(high, FINE)),
     };
     let observed = network.coverage.is_some_and(|coverage| coverage > 0.0);
     let stat = |label, value, note| Stat { label, value, note };
@@ -21,7 +21,7 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
         Some(vc) if vc.coverage < 1.0 => Some(format!(
             "{}, coverage {}",
             words::clipped(&vc.vc_id, 40),
-            share(Some(vc.coverage), COARSE)
+            ratio(Some(vc.coverage), COARSE)
         )),
         Some(vc) => Some(words::clipped(&vc.vc_id, 40)),
         None => network.availability.map(|_| "no VC had an outage".to_owned()),
@@ -72,8 +72,8 @@ fn finding(report: &Report) -> String {
     };
     format!(
         "Availability was {}, as the mean over {over} (VCs) that X.147 Annex E defines.{lowest} Records cover {} of the scheduled time.{unknown} Percentages are cut, never rounded up.",
-        share(network.availability, FINE),
-        share(network.coverage, COARSE),
+        ratio(network.availability, FINE),
+        ratio(network.coverage, COARSE),
     )
 }
 

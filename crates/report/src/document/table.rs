@@ -46,7 +46,7 @@ pub enum Typed {
     /// With its decimal places.
     Number(f64, usize),
     /// A ratio, with the decimal places of its percentage.
-    Share(f64, usize),
+    Ratio(f64, usize),
     Seconds(f64),
     Time(Instant),
 }
@@ -55,8 +55,8 @@ impl Cell {
     fn new(text: String, typed: Typed) -> Self {
         let order = match typed {
             Typed::Blank | Typed::Text => None,
-            Typed::Number(value, _) | Typed::Share(value, _) | Typed::Seconds(value) => Some(value),
-            Typed::Time(instant) => Some(instant.0 as f64),
+            Typed::Number(value, _) | Typed::Ratio(value, _) | Typed::Seconds(value) => Some(value),
+            Typed::Time(instant) => Some(instant.0.micros() as f64),
         };
         Self { text, order, verdict: None, typed }
     }
@@ -86,23 +86,23 @@ impl Cell {
         amount.and_then(read).unwrap_or_else(Self::none)
     }
 
-    pub fn share(ratio: Option<f64>, places: usize) -> Self {
-        let typed = ratio.map_or(Typed::Blank, |ratio| Typed::Share(ratio, places));
-        Self::new(words::share(ratio, places), typed)
+    pub fn ratio(ratio: Option<f64>, places: usize) -> Self {
+        let typed = ratio.map_or(Typed::Blank, |ratio| Typed::Ratio(ratio, places));
+        Self::new(words::ratio(ratio, places), typed)
     }
 
     pub fn availability(ratio: Option<f64>) -> Self {
-        Self::share(ratio, FINE)
+        Self::ratio(ratio, FINE)
     }
 
     pub fn coverage(ratio: Option<f64>) -> Self {
-        Self::share(ratio, COARSE)
+        Self::ratio(ratio, COARSE)
     }
 
     /// A ratio that someone chose, with all its decimals.
     pub fn chosen(ratio: Option<f64>) -> Self {
         let places = |text: &str| text.split_once('.').map_or(0, |(_, rest)| rest.len() - 1);
-        Self::share(ratio, ratio.map_or(0, |ratio| places(&words::chosen(ratio))))
+        Self::ratio(ratio, ratio.map_or(0, |ratio| places(&words::chosen(ratio))))
     }
 
     pub fn duration(seconds: Option<f64>) -> Self {

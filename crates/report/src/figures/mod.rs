@@ -8,11 +8,11 @@ mod promises;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
-use x147_core::time::{Micros, rfc3339};
+use x147_core::time::Timestamp;
 
 pub use self::basis::*;
 pub use self::promises::*;
-use crate::chart::Strip;
+use crate::strip::Strip;
 
 /// The version of `report.json` and `manifest.json`.
 pub const VERSION: u32 = 1;
@@ -20,11 +20,11 @@ pub const VERSION: u32 = 1;
 /// An instant, as RFC 3339 in UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, JsonSchema)]
 #[schemars(with = "String", extend("format" = "date-time"))]
-pub struct Instant(pub Micros);
+pub struct Instant(pub Timestamp);
 
 impl Serialize for Instant {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&rfc3339(self.0))
+        serializer.serialize_str(&self.0.to_string())
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Pen {
     pub prose: Format,
     pub warning: Format,
     /// Each by its decimal places.
-    shares: Vec<Format>,
+    ratios: Vec<Format>,
     numbers: Vec<Format>,
     duration: Format,
     time: Format,
@@ -53,7 +53,7 @@ impl Pen {
             term: prose.clone().set_bold(),
             warning: prose.clone().set_bold().set_background_color("#fdf4e3"),
             prose,
-            shares: with_places("0", "%"),
+            ratios: with_places("0", "%"),
             numbers: with_places("#,##0", ""),
             // In hours, since Excel cannot show a negative time, and a budget may be overspent.
             duration: Format::new().set_num_format("#,##0.000\" h\""),
@@ -100,14 +100,14 @@ impl Pen {
             }
             Typed::Number(number, places) => (number, &self.numbers[places.min(MOST_PLACES)]),
             // Excel would round the true value up to 100%.
-            Typed::Share(ratio, places) => {
-                (cut(ratio, places), &self.shares[places.min(MOST_PLACES)])
+            Typed::Ratio(ratio, places) => {
+                (cut(ratio, places), &self.ratios[places.min(MOST_PLACES)])
             }
             Typed::Seconds(seconds) => (seconds / 3600.0, &self.duration),
             Typed::Time(instant) => {
                 let local = Zone::UTC.first_reaching(self.zone.local(instant.0));
                 // Excel counts days from 30 December 1899.
-                (local as f64 / DAY as f64 + 25_569.0, &self.time)
+                (local.micros() as f64 / DAY.micros() as f64 + 25_569.0, &self.time)
             }
         };
         sheet.write_number_with_format(row, column, number, format).map(drop)

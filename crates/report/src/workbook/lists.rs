@@ -71,7 +71,7 @@ impl ListSheet {
                         "",
                         2 + count.max(1).ilog10() as usize * 4 / 3,
                     ),
-                    Value::Ratio(ratio) => (Typed::Share(ratio, FINE), "", 10),
+                    Value::Ratio(ratio) => (Typed::Ratio(ratio, FINE), "", 10),
                     Value::Time(instant) => (Typed::Time(Instant(instant)), "", 19),
                     Value::Number(number) => {
                         *width = (*width).max(11);

@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Workbook, Worksheet, XlsxError};
-use x147_core::time::SECOND;
+use x147_core::time::{SECOND, Timestamp};
 use x147_core::zone::Zone;
 
 use self::cells::{MOST_ROWS, Pen};
@@ -68,7 +68,9 @@ impl Book {
             let properties = DocProperties::new()
                 .set_title(format!("{}, {}", document.title, document.subject))
                 .set_author(document.operator.clone().unwrap_or_default())
-                .set_creation_datetime(&ExcelDateTime::from_timestamp(date.0 / SECOND)?);
+                .set_creation_datetime(&ExcelDateTime::from_timestamp(
+                    (date.0 - Timestamp::EPOCH) / SECOND,
+                )?);
             self.workbook.set_properties(&properties).save_to_writer(&mut file)
         })?;
         file.flush().map_err(cannot("write", path))
@@ -250,7 +252,8 @@ mod tests {
         (1..=5).for_each(|n| list.push(&[Value::Count(n)]).unwrap());
         book.keep(list);
         let path = scratch.path().join(FILE);
-        book.save(&Document::of(&Report::default(), &Zone::UTC), Instant(0), &path).unwrap();
+        book.save(&Document::of(&Report::default(), &Zone::UTC), Instant(Timestamp::EPOCH), &path)
+            .unwrap();
 
         let mut read: Xlsx<_> = open_workbook(path).unwrap();
         let mut texts = |sheet| -> Vec<String> {

@@ -1,6 +1,6 @@
 //! The demo's clock: seconds since 2026-07-01 00:00 in Berlin, which is on summer time throughout.
 
-use x147_core::time::{SECOND, rfc3339};
+use x147_core::time::{SECOND, Timestamp};
 
 pub(super) const MINUTE: i64 = 60;
 pub(super) const HOUR: i64 = 60 * MINUTE;
@@ -76,7 +76,7 @@ pub(super) fn unix(at: i64) -> i64 {
 
 /// As machines write times: `2026-06-30T22:00:00Z`.
 pub(super) fn utc(at: i64) -> String {
-    rfc3339(unix(at) * SECOND)
+    (Timestamp::EPOCH + unix(at) * SECOND).to_string()
 }
 
 /// As people write them: `2026-07-01 00:00:00`.

@@ -6,8 +6,8 @@ use std::io;
 use super::calendar::{
     BLOCK, DAY, HOUR, MINUTE, MONTHS, QUARTER, QUARTER_BEFORE, Span, local, unix, utc,
 };
-use super::network::{Vc, Watch};
-use super::story::{MAINTENANCE, POLLING_GAP, Symptom, UNFOUNDED_TICKET};
+use super::network::{Symptom, Vc, Watch};
+use super::story::{MAINTENANCE, POLLING_GAP, UNFOUNDED_TICKET};
 use crate::SynthError;
 use crate::dice::Dice;
 use crate::folder::Folder;

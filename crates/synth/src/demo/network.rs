@@ -1,7 +1,6 @@
 //! The carrier's sites, customers and circuits.
 
 use super::calendar::{QUARTER, QUARTER_BEFORE, Span, at};
-use super::story::Fault;
 use crate::dice::Dice;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,6 +39,30 @@ pub(super) enum Watch {
     Calls,
     Counters,
     Probes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Symptom {
+    /// The port at this end of the VC, 0 or 1, is down. The VC itself sends no message.
+    Port(usize),
+    /// The VC is inactive, and nothing gets through.
+    Dead,
+    /// It stays active, and loses too many frames one way.
+    Congestion,
+    /// It stays active, and delivers too many frames with errors.
+    Errors,
+    /// Calls cannot be set up.
+    Setup,
+    /// No monitor notices. Only the customer's ticket tells.
+    Silent,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fault {
+    pub span: Span,
+    pub symptom: Symptom,
+    /// What the ticket says, if one was raised.
+    pub cause: Option<&'static str>,
 }
 
 pub(super) struct Vc {

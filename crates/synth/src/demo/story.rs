@@ -1,32 +1,8 @@
 //! What went wrong during the quarter.
 
 use super::calendar::{DAY, HOUR, MINUTE, QUARTER, Span, at};
-use super::network::{COLOGNE, LEIPZIG, MUNICH, ROSTOCK, Site, Vc, Watch};
+use super::network::{COLOGNE, Fault, LEIPZIG, MUNICH, ROSTOCK, Site, Symptom, Vc, Watch};
 use crate::dice::Dice;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Symptom {
-    /// The port at this end of the VC, 0 or 1, is down. The VC itself sends no message.
-    Port(usize),
-    /// The VC is inactive, and nothing gets through.
-    Dead,
-    /// It stays active, and loses too many frames one way.
-    Congestion,
-    /// It stays active, and delivers too many frames with errors.
-    Errors,
-    /// Calls cannot be set up.
-    Setup,
-    /// No monitor notices. Only the customer's ticket tells.
-    Silent,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Fault {
-    pub span: Span,
-    pub symptom: Symptom,
-    /// What the ticket says, if one was raised.
-    pub cause: Option<&'static str>,
-}
 
 pub(super) const MAINTENANCE: [(Span, &str); 3] = [
     (Span::lasting(at(7, 12, 2, 0), 2 * HOUR), "Software upgrade in Cologne"),

@@ -21,7 +21,8 @@ impl History {
     pub fn new(network: &Network, vc: u32) -> Self {
         let mut dice = Dice::new(network.seed).fork(vc.into());
         // Rounded down, so that some VCs are already down when the records begin.
-        let until = dice.exponential(network.mtbso as f64 / network.block as f64) as u64;
+        let until =
+            dice.exponential(network.mtbso.micros() as f64 / network.block.micros() as f64) as u64;
         Self { dice, until, seen: Seen::Up, failed: [false; 2] }
     }
 
@@ -35,11 +36,12 @@ impl History {
             self.seen = Seen::Up;
             network.mtbso
         };
-        self.until += self.dice.exponential(mean as f64 / network.block as f64) as u64 + 1;
+        self.until +=
+            self.dice.exponential(mean.micros() as f64 / network.block.micros() as f64) as u64 + 1;
     }
 
     #[inline]
-    pub fn reach(&mut self, block: u64, network: &Network) {
+    pub fn advance_to(&mut self, block: u64, network: &Network) {
         while self.until <= block {
             self.step(network);
         }
@@ -54,7 +56,7 @@ impl History {
         let mut from = 0;
         std::iter::from_fn(move || {
             (from < end).then(|| {
-                self.reach(from, network);
+                self.advance_to(from, network);
                 let blocks = self.until.min(end) - from;
                 from += blocks;
                 (self.seen, blocks * (network.block / SECOND) as u64)

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use x147_core::table::Table;
-use x147_core::time::{SECOND, rfc3339};
+use x147_core::time::SECOND;
 
 use super::Network;
 use super::history::History;
@@ -50,7 +50,7 @@ impl<'a> Records<'a> {
         if network.table == Table::Counters {
             (0..first).for_each(|block| records.count_up(block));
         } else if let Some(before) = first.checked_sub(1) {
-            records.reach(before);
+            records.advance_to(before);
         }
         records
     }
@@ -84,12 +84,12 @@ impl<'a> Records<'a> {
         }
     }
 
-    fn reach(&mut self, block: u64) {
-        self.histories.iter_mut().for_each(|history| history.reach(block, self.network));
+    fn advance_to(&mut self, block: u64) {
+        self.histories.iter_mut().for_each(|history| history.advance_to(block, self.network));
     }
 
     fn time(&self, block: u64) -> String {
-        rfc3339(self.network.start_of(block))
+        self.network.start_of(block).to_string()
     }
 
     /// The numbers below `count`, in the order of the rows of `block`.
@@ -118,7 +118,7 @@ impl<'a> Records<'a> {
     }
 
     fn accounting(&mut self, block: u64, sheet: &mut Sheet) -> io::Result<()> {
-        self.reach(block);
+        self.advance_to(block);
         let (start, dice) = (self.time(block), self.dice.fork(block));
         let duration = (self.network.block / SECOND).to_string();
         for series in self.order(self.loads.len(), block) {
@@ -132,7 +132,7 @@ impl<'a> Records<'a> {
 
     /// The counters of an unobserved VC stand still, which proves nothing either way.
     fn count_up(&mut self, block: u64) {
-        self.reach(block);
+        self.advance_to(block);
         let dice = self.dice.fork(block);
         for series in 0..self.totals.len() {
             let [offered, delivered] = self.frames(series, dice).unwrap_or_default();
@@ -151,7 +151,7 @@ impl<'a> Records<'a> {
     }
 
     fn probes(&mut self, block: u64, sheet: &mut Sheet) -> io::Result<()> {
-        self.reach(block);
+        self.advance_to(block);
         let (time, dice) = (self.time(block), self.dice.fork(block));
         for vc in self.order(self.ids.len(), block) {
             let received = match self.histories[vc].seen {

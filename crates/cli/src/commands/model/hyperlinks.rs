@@ -1,9 +1,9 @@
 //! `x147 model hyperlinks`.
 
 use x147_core::time::Duration;
-use x147_engine::Observed;
 use x147_models::hyperlinks::{self, Estimate, Figures, Settings};
 use x147_models::shared_risk::DEFAULT_TOLERANCE;
+use x147_sql::Observed;
 
 use super::sheet::{Cell, Row, Sheet};
 use super::{Output, column_and_value};
@@ -29,7 +29,7 @@ pub struct Arguments {
     #[arg(long, value_name = "COLUMN=VALUE", value_parser = column_and_value)]
     only: Vec<(String, String)>,
     /// How far apart two starts, or two ends, may be and still count as together
-    #[arg(long, value_name = "DURATION", default_value_t = Duration(DEFAULT_TOLERANCE))]
+    #[arg(long, value_name = "DURATION", default_value_t = DEFAULT_TOLERANCE)]
     tolerance: Duration,
     /// How failures and repairs are counted
     #[arg(long, value_enum, default_value_t)]
@@ -68,7 +68,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let Observed { observations, without_length } = session.observe(&arguments.period, internal)?;
     let mut estimate = observations.estimate(Settings {
         likelihood: arguments.likelihood.into(),
-        tolerance: arguments.tolerance.0,
+        tolerance: arguments.tolerance,
         chains: CHAINS,
         draws: arguments.draws.into(),
         seed: arguments.seed,

@@ -11,10 +11,11 @@ mod study;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use x147_engine::{Session, SessionOptions};
 use x147_models::hours::Hours;
 use x147_models::topology::Topology;
 use x147_pipeline::yaml::{Document, Flaw};
+use x147_run::ViewOptions;
+use x147_sql::Session;
 
 use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
@@ -109,8 +110,8 @@ fn read_topology(path: &Path) -> std::result::Result<Topology, String> {
 /// The lake, narrowed by `--only`. A misspelt column is an error, not an empty result.
 fn session(context: &Context, only: &[(String, String)]) -> Result<Session> {
     let engine = context.engine()?;
-    let whole = context::session(&engine, SessionOptions::default())?;
-    let mut options = SessionOptions::default();
+    let whole = context::session(&engine, ViewOptions::default())?;
+    let mut options = ViewOptions::default();
     for (column, value) in only {
         if options.only.insert(whole.selector(column)?, value.clone()).is_some() {
             return Err(Failure::Usage(format!("--only names {column} twice: give it one value")));

@@ -1,10 +1,10 @@
 //! `x147 model risk`.
 
 use serde::Serialize;
-use x147_engine::{Promise, VcRisk};
 use x147_models::availability::Availability;
 use x147_models::hours::Hours;
 use x147_models::risk::{self, Contract};
+use x147_sql::{Promise, VcRisk};
 
 use super::sheet::{self, Cell, Sheet};
 use super::{Output, column_and_value, hours, usage};

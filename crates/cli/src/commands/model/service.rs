@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use x147_engine::{Error, SessionOptions};
 use x147_models::service::{Cause, Inputs, Prediction, Service, ServiceFile};
 use x147_pipeline::yaml::{Document, Flaw};
+use x147_run::ViewOptions;
+use x147_store::Error;
 
 use super::sheet::{self, Cell, Row, Sheet};
 use super::{Output, in_file, read_topology};
@@ -75,10 +76,10 @@ fn fetch(
         }
         other => other,
     })?;
-    let session = context::session(&engine, SessionOptions::default())?;
+    let session = context::session(&engine, ViewOptions::default())?;
     for (keys, measurement) in file.measurements() {
         let measured = session.measured(measurement).map_err(|error| match error {
-            Error::Sql(cause) => Failure::from(at(keys, cause)),
+            Error::Query(cause) => Failure::from(at(keys, cause)),
             other => other.into(),
         })?;
         inputs.measured.extend(measured.map(|measured| (measurement.clone(), measured)));

@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
-use x147_core::time;
-use x147_engine::Summary;
+use x147_core::time::Timestamp;
+use x147_run::Summary;
 
 use crate::failure::Result;
 use crate::output;
@@ -38,7 +38,7 @@ pub fn write(path: &Path, summary: Option<&Summary>) -> Result {
             out,
             "run_timestamp_seconds",
             "When the last run ended.",
-            one(time::seconds(time::now()).floor()),
+            one(Timestamp::now().unix_seconds().floor()),
         )?;
         let Some(summary) = summary else { return Ok(()) };
         gauge(out, "run_duration_seconds", "How long it took.", one(summary.elapsed_s))?;

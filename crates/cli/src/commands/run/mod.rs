@@ -6,7 +6,9 @@ mod progress;
 use std::io::Write;
 use std::path::PathBuf;
 
-use x147_engine::{Engine, RunOptions, Summary};
+use x147_pipeline::Severity;
+use x147_run::{RunOptions, Summary};
+use x147_sql::Engine;
 
 use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
@@ -72,12 +74,15 @@ pub fn conclude(summary: &Summary) -> Result {
                 finding.examples.join("; ")
             ),
         };
-        output::tell(if finding.severity == "warn" { "warning" } else { "failed" }, &message);
+        output::tell(
+            if finding.severity == Severity::Warn { "warning" } else { "failed" },
+            &message,
+        );
     }
     let failed = |severity| summary.audits.iter().any(|finding| finding.severity == severity);
     Err(Failure::Audit(match summary.refused.len() as u64 {
-        _ if failed("block") => "an audit blocked the run, so nothing was committed".into(),
-        0 if failed("fail") => "an audit failed. What was read is committed".into(),
+        _ if failed(Severity::Block) => "an audit blocked the run, so nothing was committed".into(),
+        0 if failed(Severity::Fail) => "an audit failed. What was read is committed".into(),
         0 => return Ok(()),
         files => format!(
             "{} left out whole, to be tried again next run. The rest is committed. `x147 sql 'SELECT * FROM rejects'` shows any rejected rows",

@@ -1,7 +1,7 @@
 //! A run's progress bar. It draws nothing unless stderr is a terminal.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use x147_engine::Progress;
+use x147_run::Progress;
 
 use crate::output;
 

@@ -19,10 +19,10 @@ use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::{ReadError, Result};
 use crate::grid::{Grid, GridBuffer, Lines};
-use crate::header;
+use crate::header::{self, Origin};
 use crate::input::{Bytes, Text, count_lines};
-use crate::plan::{Origin, Plan};
-use crate::value::reader::Doubt;
+use crate::plan::Plan;
+use crate::value::ambiguity::Ambiguity;
 use crate::value::trim;
 
 const BLOCK: usize = 16 << 10;
@@ -67,7 +67,7 @@ impl Reader for Csv {
         let piece =
             self.text.records(size, |text| careful::whole_records(text, layout.separator))?;
         Ok(piece.map(|piece| -> Work {
-            Box::new(move |doubt| layout.parse(&piece, piece.first_line, doubt, true))
+            Box::new(move |ambiguity| layout.parse(&piece, piece.first_line, ambiguity, true))
         }))
     }
 
@@ -86,11 +86,17 @@ impl Reader for Csv {
 
 impl Layout {
     /// `scanning` is turned off only to test that it changes nothing.
-    fn parse(&self, text: &[u8], line: u64, doubt: Doubt, scanning: bool) -> Result<Parsed> {
+    fn parse(
+        &self,
+        text: &[u8],
+        line: u64,
+        ambiguity: Ambiguity,
+        scanning: bool,
+    ) -> Result<Parsed> {
         let size = if self.plan.has_sql() { SQL_BLOCK } else { BLOCK };
         let sample = &text[..text.len().min(BLOCK)];
         let rows = (count_lines(sample) as usize + 1) * text.len() / sample.len().max(1);
-        let mut builder = Builder::new(&self.plan, doubt, rows + rows / 16);
+        let mut builder = Builder::new(&self.plan, ambiguity, rows + rows / 16);
         let mut cursor = Cursor::new(text, line, self.separator);
         let (mut scratch, mut buffer) =
             (Scratch::default(), GridBuffer::new(self.plan.header.len()));
@@ -247,12 +253,12 @@ mod tests {
     fn parse(text: &str, scanning: bool) -> Result<Outcome> {
         let case =
             source(json!({"table": "counters", "timezone": "Europe/Berlin", "decimal": "."}));
-        let context = Arc::new(Context::new(case.request("".as_ref(), 1)));
+        let context = Arc::new(Context::new(case.request("".as_ref(), 1), crate::format::prescan));
         let header = HEADER.split(',').map(str::to_owned).collect();
         let layout =
             Layout { plan: Plan::bind(&context, header, Origin::Csv(b','))?, separator: b',' };
         let mut outcome = Outcome::default();
-        outcome.add(layout.parse(text.as_bytes(), 2, Doubt::Refuse, scanning)?.records);
+        outcome.add(layout.parse(text.as_bytes(), 2, Ambiguity::Refuse, scanning)?.records);
         Ok(outcome)
     }
 

@@ -17,9 +17,10 @@ use crate::build::{Builder, Rows};
 use crate::context::Context;
 use crate::error::{ReadError, Result, quoted};
 use crate::grid::GridBuffer;
+use crate::header::Origin;
 use crate::input::{Bytes, Text};
-use crate::plan::{Feed, Origin, Plan};
-use crate::value::reader::Doubt;
+use crate::plan::{Feed, Plan};
+use crate::value::ambiguity::Ambiguity;
 use crate::{Parsed, limits};
 
 /// Whether a file starts as JSON records do, and not merely with a bracket.
@@ -32,7 +33,7 @@ pub fn begins(head: &[u8]) -> bool {
 }
 
 /// Turns some JSON records into rows.
-pub type Parse = fn(&Arc<Context>, &Framed, Doubt) -> Result<Parsed>;
+pub type Parse = fn(&Arc<Context>, &Framed, Ambiguity) -> Result<Parsed>;
 
 struct Json {
     context: Arc<Context>,
@@ -53,7 +54,7 @@ impl Reader for Json {
         let (context, parse) = (self.context.clone(), self.parse);
         while let Some(framed) = self.frames.next(size)? {
             if !framed.is_blank() {
-                return Ok(Some(Box::new(move |doubt| parse(&context, &framed, doubt))));
+                return Ok(Some(Box::new(move |ambiguity| parse(&context, &framed, ambiguity))));
             }
         }
         Ok(None)
@@ -192,7 +193,7 @@ fn all_keys(context: &Arc<Context>) -> Result<Vec<String>> {
     }
 }
 
-fn parse(context: &Arc<Context>, framed: &Framed, doubt: Doubt) -> Result<Parsed> {
+fn parse(context: &Arc<Context>, framed: &Framed, ambiguity: Ambiguity) -> Result<Parsed> {
     let mut keys = Keys::default();
     let flat = flatten(framed, &mut keys)?;
     let plan = Plan::bind(context, keys.names.clone(), Origin::SomeKeys).or_else(|_| {
@@ -205,7 +206,7 @@ fn parse(context: &Arc<Context>, framed: &Framed, doubt: Doubt) -> Result<Parsed
     let mut is_used = vec![false; plan.header.len() + 2];
     plan.used().into_iter().for_each(|at| is_used[at] = true);
     let subject = plan.position(plan.table().subject()).map(|at| &plan.outputs[at].feed);
-    let mut builder = Builder::new(&plan, doubt, flat.rows.len());
+    let mut builder = Builder::new(&plan, ambiguity, flat.rows.len());
     let (mut buffer, mut row) = (GridBuffer::new(plan.header.len()), vec![""; plan.header.len()]);
     for (line, record, cells) in flat.rows {
         row.fill("");

@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use x147_core::table::Table;
-use x147_core::time::rfc3339;
 
 use self::object::{Binding, FIRST_REMOTE_POINT};
 use super::log::{self, Found, Interpreter, Line};
@@ -120,7 +119,7 @@ impl Snmp {
                 return String::new();
             }
             context.note("has no time in its name or above its walk, so it is dated by its last change, which copying may alter");
-            rfc3339(context.request.modified)
+            context.request.modified.to_string()
         });
         (device, time)
     }

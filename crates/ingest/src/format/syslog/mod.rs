@@ -5,7 +5,7 @@ mod message;
 
 use std::sync::Arc;
 
-use x147_core::time::DAY;
+use x147_core::time::Day;
 
 use self::head::Stamp;
 use super::log::{self, Found, Interpreter, Line};
@@ -76,7 +76,8 @@ fn first_year(context: &Arc<Context>) -> Result<i64> {
     }
     let named = stamped_name::find(context.file_name()).map(|stamped| stamped.day);
     // A name may give the day that the log began, so its last line can be well after that.
-    let latest = named.map_or(context.request.modified.div_euclid(DAY) + 2, |day| day + 183);
+    let modified = i64::from(Day::of(context.request.modified).0);
+    let latest = named.map_or(modified + 2, |day| day + 183);
     let fits =
         |year: &i64| time::day(*year, last.0, 1).is_some_and(|first| first + last.1 - 1 <= latest);
     let year = (1970..2200).rev().find(fits).unwrap_or(1970);

@@ -1,0 +1,180 @@
+//! The kinds of evidence: one module for each input table that gives verdicts, behind [`Evidence`].
+
+pub mod accounting;
+pub mod counters;
+pub mod port_counters;
+mod probes;
+pub mod status;
+mod stored;
+pub mod tickets;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use accounting::ConsecutiveVerdicts;
+use port_counters::Link;
+use x147_core::period::Period;
+use x147_core::table::Table;
+use x147_core::time::{Day, Duration, Interval};
+use x147_core::timeline::Timeline;
+use x147_pipeline::{Initial, Source};
+use x147_store::Result;
+use x147_store::catalog::{Catalog, SourceId};
+use x147_store::inventory::Term;
+use x147_store::names::{NameId, Names};
+
+use crate::reduce::{Editor, Layers, Redo, Reducer};
+use crate::view::View;
+use crate::window::ReplayWindow;
+
+/// What a run stores of a table besides its records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Derived {
+    /// A file of timelines for each day.
+    Timelines,
+    /// A file of each source's changes of state for each day.
+    Changes,
+    /// Nothing: the records are few, and are read whenever a period is.
+    Nothing,
+}
+
+/// How one input table gives verdicts.
+pub trait Evidence: Sync {
+    fn table(&self) -> Table;
+
+    fn derived(&self) -> Derived {
+        Derived::Timelines
+    }
+
+    /// Whether a change of criteria or thresholds outdates its stored verdicts.
+    fn uses_thresholds(&self) -> bool {
+        false
+    }
+
+    /// Whether a change of a VC's CIR or kind does.
+    fn uses_contracts(&self) -> bool {
+        false
+    }
+
+    /// Whether its rows may name a port, and so speak of every VC on that port.
+    fn names_ports(&self) -> bool {
+        false
+    }
+
+    /// How long before and after its own time a record can change a verdict, besides a block's own length.
+    fn margins(&self, _source: &Source) -> (Duration, Duration) {
+        (Duration::ZERO, Duration::ZERO)
+    }
+
+    /// Turns its records into timelines as they stream past, if one pass in order of time is enough.
+    fn reducer(&self) -> Option<Box<dyn Reducer>> {
+        None
+    }
+
+    /// For [`Derived::Timelines`]: timelines whose union is right inside `span` for the VCs of `redo`.
+    fn replay(&self, editor: &mut Editor, redo: &Redo, span: Interval) -> Result<Vec<Layers>> {
+        let window = replay_window(self.table(), &editor.judging.sources);
+        editor.replay(window, &|| self.reducer(), redo, span)
+    }
+
+    /// For [`Derived::Changes`]: writes a source's changes on `days` again.
+    fn redo_changes(&self, _: &mut Editor, _: SourceId, _days: &BTreeSet<Day>) -> Result<()> {
+        Ok(())
+    }
+
+    /// The pairs of ports that its stored verdicts rest on.
+    fn links(&self, _: &mut Editor) -> Result<Vec<Link>> {
+        Ok(Vec::new())
+    }
+
+    /// Reads what it says of the VCs in `scope`.
+    fn load(&self, scope: &Scope) -> Result<Vec<Box<dyn Verdicts>>> {
+        stored::load(scope, self.table())
+    }
+
+    /// About how many rows [`Evidence::load`] would hold for all VCs.
+    fn rows_to_load(&self, catalog: &Catalog, period: Interval) -> Result<u64> {
+        stored::rows(catalog, self.table(), period)
+    }
+
+    /// The settings of a source that a report declares, defaults included.
+    fn declared(&self, _: &View, _: &Source) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+}
+
+/// `None` for a table that gives no verdicts.
+pub fn of(table: Table) -> Option<&'static dyn Evidence> {
+    Some(match table {
+        Table::Accounting => &accounting::Accounting,
+        Table::Counters => &counters::Counters,
+        Table::PortCounters => &port_counters::PortCounters,
+        Table::Status => &status::Status,
+        Table::Probes => &probes::Probes,
+        Table::Tickets => &tickets::Tickets,
+        Table::Inventory | Table::Maintenance | Table::Tests => return None,
+    })
+}
+
+pub fn all() -> impl Iterator<Item = &'static dyn Evidence> {
+    Table::ALL.into_iter().filter_map(of)
+}
+
+/// Whether `table` is evidence of which `quality` holds, as in `is(table, Evidence::names_ports)`.
+pub fn is(table: Table, quality: impl FnOnce(&'static dyn Evidence) -> bool) -> bool {
+    of(table).is_some_and(quality)
+}
+
+/// Whether a table's verdicts are stored as timelines, and so can be outdated.
+pub fn has_timelines(table: Table) -> bool {
+    is(table, |kind| kind.derived() == Derived::Timelines)
+}
+
+/// The widest window that any of `sources` needs for `table`.
+pub fn replay_window<'a>(
+    table: Table,
+    sources: impl IntoIterator<Item = &'a Source>,
+) -> ReplayWindow {
+    let own = sources.into_iter().filter(|source| source.table == table);
+    ReplayWindow::new(table, own.filter_map(|source| Some(of(table)?.margins(source))))
+}
+
+/// The VCs and the period that verdicts are wanted for.
+pub struct Scope<'a> {
+    pub view: &'a View,
+    pub period: Interval,
+    /// The VCs, and their ports if any evidence names ports.
+    pub names: &'a Arc<Names>,
+    /// The ids of each inventory row's two ports. Empty if none are named or needed.
+    pub ports: &'a Arc<Vec<[NameId; 2]>>,
+}
+
+/// One independent witness over a period: a table, or one source of events.
+pub trait Verdicts: Send + Sync {
+    fn table(&self) -> Table;
+
+    /// Replaces `out` with marks whose `verdict` is this witness's word on the VC. They may overrun the period.
+    fn marks(&self, vc: NameId, terms: &[Term], out: &mut Timeline);
+
+    /// Itself, if it comes from an n-in-a-row rule.
+    fn consecutive(&self) -> Option<&ConsecutiveVerdicts> {
+        None
+    }
+}
+
+/// The time that a source of events or tickets speaks for: what it `covers`, or the whole local days of its `records`.
+fn covered(view: &View, source: &Source, records: Option<Interval>) -> Result<Interval> {
+    let zone = source.timezone.as_ref().unwrap_or(&view.pipeline.timezone);
+    Ok(match &source.covers {
+        Some(period) => Period::parse(period, zone)?.interval(),
+        None => records.map_or(Interval::EMPTY, |records| zone.whole_days(records)),
+    })
+}
+
+/// What holds where a source of events or tickets has reported nothing.
+fn initial(view: &View, source: &Source) -> Initial {
+    // The lack of a ticket proves little, so it is believed only when there is nothing better.
+    let is_better = |table: Table| table != Table::Tickets && view.has(table);
+    let has_better = source.table == Table::Tickets && all().map(Evidence::table).any(is_better);
+    source.initial.unwrap_or(if has_better { Initial::Unknown } else { Initial::Available })
+}

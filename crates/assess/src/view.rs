@@ -1,0 +1,111 @@
+//! One snapshot, seen through one pipeline.
+
+use std::collections::BTreeMap;
+
+use x147_core::period::Period;
+use x147_core::table::{Kind, Table};
+use x147_pipeline::{Pipeline, Source};
+use x147_store::Result;
+use x147_store::catalog::{Catalog, SourceId, sources};
+use x147_store::workers::Workers;
+
+#[derive(Debug)]
+pub struct View {
+    pub catalog: Catalog,
+    /// Its schedules and policies apply as periods are read. Its block rules are the snapshot's, which made the timelines.
+    pub pipeline: Pipeline,
+    /// By id: as the snapshot has them, but for the settings that apply as periods are read.
+    pub sources: Vec<Source>,
+    /// Scheduled time is only the time when the inventory row in force has these values.
+    pub only: BTreeMap<String, String>,
+    /// Whether the pipeline asks for verdicts that only a run can give.
+    pub awaits_run: bool,
+    pub workers: Workers,
+}
+
+impl View {
+    pub fn new(
+        catalog: Catalog,
+        mut pipeline: Pipeline,
+        only: BTreeMap<String, String>,
+        workers: Workers,
+    ) -> Result<Self> {
+        let mut sources = sources::stored(&catalog.head)?;
+        let mut awaits_run = false;
+        if !catalog.head.pipeline.is_null() {
+            let judged =
+                Pipeline::from_json(&catalog.head.pipeline, pipeline.folder.clone())?.assess.rules;
+            awaits_run = std::mem::replace(&mut pipeline.assess.rules, judged) != judged;
+        }
+        let ids = sources::recognise(&catalog.head, &pipeline);
+        for (current, id) in pipeline.sources.iter().zip(&ids) {
+            // Only a run can tell whether a source under a new label is one that the lake knows.
+            awaits_run |= id.is_none()
+                && catalog.sources_of(current.table).any(|(known, _)| !ids.contains(&Some(known)));
+            if let Some(stored) = id.and_then(|id| sources.get_mut(id as usize)) {
+                awaits_run |= stored.rule_settings() != current.rule_settings()
+                    || stored.parse_settings() != current.parse_settings();
+                (stored.covers, stored.initial, stored.max_age) =
+                    (current.covers.clone(), current.initial, current.max_age);
+            }
+        }
+        Ok(Self { catalog, pipeline, sources, only, awaits_run, workers })
+    }
+
+    pub fn period(&self, text: &str) -> Result<Period> {
+        Ok(Period::parse(text, &self.pipeline.timezone)?)
+    }
+
+    /// A table's sources that have delivered something.
+    pub fn sources_of(&self, table: Table) -> impl Iterator<Item = (SourceId, &Source)> {
+        self.catalog
+            .sources_of(table)
+            .filter_map(|(id, _)| Some((id, self.sources.get(id as usize)?)))
+    }
+
+    /// Refuses a column that the inventory lacks, which would otherwise select or group nothing, unnoticed.
+    /// `key` is where the pipeline names it.
+    pub fn check_column(&self, name: &str, key: &str) -> Result<()> {
+        let labels = x147_store::inventory::labels(&self.catalog)?;
+        let own = Table::Inventory
+            .columns()
+            .filter(|column| column.kind != Kind::Time)
+            .map(|column| column.name);
+        let known: Vec<&str> = own.chain(labels.iter().map(String::as_str)).collect();
+        if known.contains(&name) {
+            return Ok(());
+        }
+        let nearest = x147_pipeline::nearest(name, known).unwrap_or_default();
+        let message = format!(
+            "the inventory has no column `{name}` to select or group VCs by: did you mean `{nearest}`?"
+        );
+        Err(self.pipeline.error_at(self.pipeline.line_of(key), &message).into())
+    }
+
+    /// Checks every inventory column that the pipeline selects or groups VCs by.
+    pub fn check_columns(&self) -> Result<()> {
+        self.check_windows()?;
+        for (name, sla) in &self.pipeline.slas {
+            sla.select
+                .keys()
+                .try_for_each(|column| self.check_column(column, &format!("slas.{name}.select")))?;
+        }
+        let mut breakdowns = self.pipeline.report.breakdowns.iter().flatten().enumerate();
+        breakdowns.try_for_each(|(index, column)| {
+            self.check_column(column, &format!("report.breakdowns.{index}"))
+        })
+    }
+
+    pub fn check_windows(&self) -> Result<()> {
+        self.pipeline.recurring_maintenance().iter().try_for_each(|window| {
+            let key = format!("exclusions.maintenance.{}.select", window.name);
+            window.select.keys().try_for_each(|column| self.check_column(column, &key))
+        })
+    }
+
+    /// Whether the pipeline or the lake has a source of this table.
+    pub fn has(&self, table: Table) -> bool {
+        self.pipeline.sources.iter().any(|source| source.table == table)
+            || self.sources_of(table).next().is_some()
+    }
+}

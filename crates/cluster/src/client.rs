@@ -1,0 +1,179 @@
+//! The client's side: sending a session's plans to a scheduler.
+
+use std::sync::Arc;
+
+use ballista_core::extension::SessionConfigExt;
+use ballista_core::planner::BallistaQueryPlanner;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::datasource::listing::ListingTable;
+use datafusion::datasource::source_as_provider;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::logical_expr::expr::NullTreatment;
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::prelude::SessionConfig;
+use datafusion_proto::protobuf::LogicalPlanNode;
+use x147_assess::update::Assessor;
+use x147_assess::view::View;
+use x147_run::Candidate;
+use x147_run::ingest::IngestResult;
+use x147_sql::error::plain;
+use x147_sql::scan::LakeTable;
+use x147_sql::{Remote, RemoteQuery, new_runtime};
+use x147_store::{Error, Result};
+
+use crate::codec::Codec;
+use crate::handshake::{self, HandshakeError};
+use crate::ingest;
+
+/// A scheduler, and how finely to cut the work that it is given.
+#[derive(Clone, Debug)]
+pub struct Cluster {
+    /// `HOST:PORT`.
+    scheduler: String,
+    partitions: usize,
+}
+
+/// The settings that every node and client starts from.
+pub(crate) fn config() -> SessionConfig {
+    x147_sql::tuned(SessionConfig::new_with_ballista())
+        // Neither is known to be safe when a task is lost and run again.
+        .with_ballista_adaptive_query_planner(false)
+        .set_bool("datafusion.execution.enable_file_stream_work_stealing", false)
+        // One partition a task, so that a lost executor costs little and slow ones hold up nobody.
+        .set_u64("ballista.scheduler.max_partitions_per_task", 1)
+}
+
+impl Cluster {
+    /// Fails unless a scheduler of this release answers at `scheduler`.
+    pub fn connect(
+        scheduler: String,
+        partitions: usize,
+    ) -> std::result::Result<Self, HandshakeError> {
+        let runtime =
+            new_runtime(1).map_err(|_| HandshakeError::NoAnswer { address: scheduler.clone() })?;
+        runtime.block_on(handshake::check(&scheduler))?;
+        Ok(Self { scheduler, partitions })
+    }
+}
+
+impl Remote for Cluster {
+    /// It is built by hand because Ballista's own connect would drop our functions.
+    fn session_state(&self) -> SessionStateBuilder {
+        let config = config().with_target_partitions(self.partitions);
+        let (url, codec) = (format!("http://{}", self.scheduler), Arc::new(Codec::client()));
+        let planner = BallistaQueryPlanner::<LogicalPlanNode>::with_extension(
+            url,
+            config.ballista_config(),
+            codec,
+        );
+        let rules = ballista_core::optimizer::ballista_default_optimizer_rules();
+        SessionStateBuilder::new()
+            .with_config(config)
+            .with_optimizer_rules(rules)
+            .with_query_planner(Arc::new(planner))
+    }
+
+    fn partitions(&self) -> usize {
+        self.partitions
+    }
+
+    fn accepts(&self, plan: &LogicalPlan) -> Result<bool> {
+        check_plan(plan)?;
+        Ok(!is_bound_here(plan)?)
+    }
+
+    fn explain(&self, error: Error) -> Error {
+        match error {
+            Error::Query(report) => Error::Query(plain_message(&report).unwrap_or(report)),
+            other => other,
+        }
+    }
+
+    fn ingest(
+        &self,
+        view: &Arc<View>,
+        query: &mut RemoteQuery,
+        assessor: &mut Assessor,
+        candidates: &[Candidate],
+        ran: &mut dyn FnMut(String),
+    ) -> Result<IngestResult> {
+        ingest::read_all(view, query, self.partitions, assessor, candidates, ran)
+    }
+}
+
+/// Whether a query reads a table that exists only in this process, such as `generate_series`, and so must run here.
+fn is_bound_here(plan: &LogicalPlan) -> Result<bool> {
+    let mut bound = false;
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            let table = source_as_provider(&scan.source)?;
+            bound |= !table.is::<LakeTable>() && !table.is::<ListingTable>();
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })
+    .map_err(plain)?;
+    Ok(bound)
+}
+
+/// Refuses a plan that would lose part of its meaning, or could not travel, on its way to the executors.
+fn check_plan(plan: &LogicalPlan) -> Result<()> {
+    let mut lost = None;
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::RecursiveQuery(_) = node {
+            lost = Some("a recursive query");
+        }
+        node.apply_expressions(|expression| {
+            expression.apply(|part| {
+                let ignores_nulls = Some(NullTreatment::IgnoreNulls);
+                match part {
+                    Expr::AggregateFunction(call)
+                        if call.params.null_treatment == ignores_nulls =>
+                    {
+                        lost = Some("IGNORE NULLS")
+                    }
+                    Expr::WindowFunction(call) if call.params.null_treatment == ignores_nulls => {
+                        lost = Some("IGNORE NULLS")
+                    }
+                    Expr::WindowFunction(call) if call.params.filter.is_some() => {
+                        lost = Some("FILTER on a window function")
+                    }
+                    _ => {}
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    })
+    .map_err(plain)?;
+    let refusal = |what| {
+        Err(Error::Query(format!(
+            "Ballista does not carry {what} to its executors faithfully. Rewrite the query, or run it without --cluster"
+        )))
+    };
+    lost.map_or(Ok(()), refusal)
+}
+
+/// The message inside a failed job's report, which Ballista wraps in layers of Rust's debug spelling.
+fn plain_message(report: &str) -> Option<String> {
+    let is_status = report.starts_with("Status {") || report.starts_with("code: '");
+    if report.contains("transport::Error") || is_status && report.contains("hyper::Error") {
+        return Some("the connection to the scheduler was lost. The lake is as it was; try again when the scheduler is back".into());
+    } else if !is_status && !report.starts_with("Job ") && !report.starts_with("Fail to execute") {
+        return None;
+    }
+    let mut text = report.to_owned();
+    // Each layer quotes the one inside it, so peel off quotes until none is left.
+    while let Some((_, quoted)) = text.split_once("(\"")
+        && let Some((inner, _)) = quoted.rsplit_once("\")")
+    {
+        let (mut plain, mut characters) = (String::new(), inner.chars());
+        while let Some(c) = characters.next() {
+            plain.extend(if c == '\\' {
+                characters.next().map(|escaped| if escaped == 'n' { '\n' } else { escaped })
+            } else {
+                Some(c)
+            });
+        }
+        text = plain;
+    }
+    Some(format!("on the cluster: {text}"))
+}

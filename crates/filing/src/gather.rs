@@ -1,0 +1,175 @@
+//! Putting a report's figures together.
+
+use serde::Deserialize;
+use x147_assess::history::visit;
+use x147_assess::sla;
+use x147_core::period::Period;
+use x147_core::table::Table;
+use x147_core::time::Interval;
+use x147_report::figures::{
+    Instant, Part, Provenance, Quality, Report, Sampling, Signatory, VERSION,
+};
+use x147_report::{Listing, Staged, manifest};
+use x147_sql::{Argument, Session};
+use x147_store::partition::Partition;
+use x147_store::{Error, Result};
+
+use crate::exclusions::Exclusions;
+use crate::recipe::Recipe;
+use crate::rows::{self, sql};
+use crate::totals::ReportTotals;
+use crate::{basis, figures, lists, portions};
+
+/// Writes the lists into `staged`, and returns the other figures and the deliveries behind them.
+pub fn gather(
+    recipe: &Recipe,
+    staged: &mut Staged,
+) -> crate::Result<(Report, Vec<manifest::Delivery>)> {
+    let Recipe { session, period, customer, rules, release } = recipe;
+    let (view, pipeline, span) = (&session.view, session.pipeline(), period.interval());
+    let _phase = tracing::info_span!("gather figures", period = period.name()).entered();
+    let whole = part(session, period)?;
+    if let Some(customer) = customer.as_ref().filter(|_| whole.network.vcs == 0) {
+        return Err(no_such_customer(session, customer, period)?.into());
+    }
+    let mut totals = visit::all(
+        view,
+        span,
+        &Partition::ALL,
+        ReportTotals::new(view, span, Exclusions::load(session, span)?)?,
+    )?;
+    let exclusions = totals.exclusions.list();
+    let months = period.months(&pipeline.timezone);
+    let has_rule =
+        view.sources_of(Table::Accounting).any(|(_, source)| source.consecutive.is_some());
+    let mut report = Report {
+        version: VERSION,
+        operator: pipeline.operator.clone(),
+        customer: customer.clone(),
+        period: whole.period,
+        network: whole.network,
+        time: figures::time(&totals.all),
+        previous: part(session, &period.previous(&pipeline.timezone))?,
+        months: months.iter().map(|month| part(session, month)).collect::<Result<_>>()?,
+        days: rows::over(session, sql!("report/days"), period)?,
+        percentiles: totals.percentiles(),
+        distribution: totals.distribution.clone(),
+        worst_vcs: std::mem::take(&mut totals.worst),
+        breakdowns: totals.breakdowns(),
+        longest_outages: totals.longest_outages()?,
+        causes: totals.causes(),
+        slas: sla::judge(view, period)?.iter().map(figures::sla).collect(),
+        error_performance: if has_rule {
+            rows::over(session, sql!("report/error_performance"), period)?
+        } else {
+            Vec::new()
+        },
+        quality: Quality {
+            min_coverage: pipeline.audit.min_coverage,
+            vcs_unobserved: totals.unobserved,
+            vcs_under_min_coverage: totals.under_covered,
+            ..Quality::default()
+        },
+        methods: basis::methods(view, span, &exclusions),
+        exclusions,
+        signatory: Signatory {
+            name: pipeline.report.signatory.name.clone(),
+            title: pipeline.report.signatory.title.clone(),
+        },
+        provenance: Provenance {
+            x147: release.clone(),
+            snapshot: session.snapshot(),
+            committed: Instant(view.catalog.head.committed_at),
+            rules_sha256: rules.sha256(),
+        },
+        ..Report::default()
+    };
+
+    // What follows is of the whole network, or is the operator's own business.
+    let mut deliveries = Vec::new();
+    if customer.is_none() {
+        report.portions = portions::portions(&totals.portions, &pipeline.report.objectives);
+        report.end_to_end = portions::end_to_end(&report.portions, &pipeline.report);
+        report.sampling = sampling(session, period)?;
+        report.quality.vcs_not_in_inventory = Some(unlisted(session, span)?);
+        (deliveries, report.quality.inputs) = basis::inputs(view, span)?;
+    } else {
+        totals.impacts.rules.clear();
+    }
+
+    // The totals' memory is given back before the sorts take theirs.
+    let impacts = { totals }.impacts;
+    report.incidents = impacts.list(staged)?;
+    let parameters = [("period", period.name().into())];
+    lists::write(staged, Listing::Circuits, session.query(sql!("report/circuits"), &parameters)?)?;
+    lists::write(staged, Listing::Outages, session.query(sql!("report/outages"), &parameters)?)?;
+    Ok((report, deliveries))
+}
+
+fn part(session: &Session, period: &Period) -> Result<Part> {
+    let Interval { start, end } = period.interval();
+    let (name, timezone) = (period.name().to_owned(), session.pipeline().timezone.to_string());
+    // The period before a very long one may reach past the years that can be asked about.
+    let network = if Interval::PLAUSIBLE.contains(start) {
+        rows::network(session, period)?
+    } else {
+        Default::default()
+    };
+    Ok(Part {
+        period: x147_report::figures::Period {
+            name,
+            start: Instant(start),
+            end: Instant(end),
+            timezone,
+        },
+        network,
+    })
+}
+
+fn sampling(session: &Session, period: &Period) -> Result<Sampling> {
+    if session.view.sources_of(Table::Tests).next().is_none() {
+        return Ok(Sampling::default());
+    }
+    Ok(Sampling {
+        network: rows::over(session, sql!("report/tested_network"), period)?.pop(),
+        availability: rows::over(session, sql!("report/tested_availability"), period)?,
+        mtbso: rows::over(session, sql!("report/tested_mtbso"), period)?,
+    })
+}
+
+fn unlisted(session: &Session, period: Interval) -> Result<u64> {
+    #[derive(Deserialize)]
+    struct Counted {
+        vcs: u64,
+    }
+    let counts = rows::read::<Counted>(
+        session,
+        sql!("report/unlisted"),
+        &[("end", Argument::Integer(period.end.micros()))],
+    )?;
+    Ok(counts.iter().map(|counted| counted.vcs).sum())
+}
+
+fn no_such_customer(session: &Session, customer: &str, period: &Period) -> Result<Error> {
+    #[derive(Deserialize)]
+    struct Listed {
+        customer: String,
+    }
+    let listed: Vec<Listed> = rows::read(
+        session,
+        "SELECT DISTINCT customer FROM inventory WHERE customer IS NOT NULL ORDER BY 1",
+        &[],
+    )?;
+    Ok(Error::Refused(
+        match x147_pipeline::nearest(customer, listed.iter().map(|listed| listed.customer.as_str()))
+        {
+            _ if listed.iter().any(|listed| listed.customer == customer) => {
+                format!("the customer {customer:?} had no VC in service in {}", period.name())
+            }
+            Some(nearest) => {
+                format!("the inventory has no customer {customer:?}: did you mean {nearest:?}?")
+            }
+            None => "the inventory names no customers: give it a `customer` column".to_owned(),
+        },
+    ))
+}

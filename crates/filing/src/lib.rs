@@ -1,0 +1,26 @@
+//! Reports: gathering their figures, filing them, and answering for them later.
+
+mod basis;
+mod error;
+mod exclusions;
+mod explain;
+mod figures;
+mod filings;
+mod forms;
+mod gather;
+mod incidents;
+mod lists;
+mod portions;
+mod recipe;
+mod report;
+mod restate;
+mod rows;
+mod totals;
+mod verify;
+
+pub use error::{Error, Result};
+pub use explain::{ExplainedOutage, Explanation, Record, explain};
+pub use figures::VcFigures;
+pub use report::{ReportOptions, Reported, report};
+pub use restate::{Restated, Restatement, restate};
+pub use verify::{Verification, verify};

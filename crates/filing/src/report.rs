@@ -1,0 +1,128 @@
+//! `x147 report`: writing a report, and recording it as filed.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use x147_core::period::Period;
+use x147_core::time::Timestamp;
+use x147_report::figures::{Report, VERSION};
+use x147_report::manifest::{Manifest, Rules};
+use x147_report::{Destination, Staged, Written};
+use x147_sql::Engine;
+
+use crate::error::{Error, Result};
+use crate::filings::{Filed, FilingRecord, filed_as, latest_filed};
+use crate::recipe::{RELEASE, Recipe, current, settings};
+use crate::{forms, gather, rows};
+
+#[derive(Clone, Debug, Default)]
+pub struct ReportOptions {
+    /// Any period, or `last-quarter` or `last-month`.
+    pub period: String,
+    /// Makes it a statement of this customer's VCs alone.
+    pub customer: Option<String>,
+    /// An earlier snapshot, with the pipeline that was in force then.
+    pub as_of: Option<u64>,
+    /// Records it in the lake as filed.
+    pub file: bool,
+}
+
+#[derive(Debug)]
+pub enum Reported {
+    Written {
+        report: Box<Report>,
+        files: Vec<String>,
+        /// The characters that the PDF shows by their code points, for want of a font.
+        unprintable: BTreeSet<char>,
+        /// The pipeline has changed in a way that only a run can apply.
+        awaits_run: bool,
+    },
+    /// A filing was asked for, and too little was observed. Nothing was written.
+    LowCoverage { coverage: Option<f64>, required: f64 },
+}
+
+/// Writes a report into the folder `out`, which appears whole or not at all.
+pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Reported> {
+    let destination = Destination::new(out)?;
+    let session = current(engine, options.as_of, options.customer.as_deref())?;
+    let (pipeline, awaits_run) = (session.pipeline().clone(), session.awaits_run());
+    let period = Period::parse_at(&options.period, &pipeline.timezone, Timestamp::now())?;
+    if options.file {
+        if awaits_run {
+            return Err(Error::AwaitsRun);
+        }
+        let coverage = rows::network(&session, &period)?.coverage;
+        let required = pipeline.audit.min_coverage;
+        if coverage.unwrap_or(0.0) < required {
+            return Ok(Reported::LowCoverage { coverage, required });
+        }
+    }
+    let forms =
+        if options.customer.is_none() { forms::load(&pipeline)? } else { Default::default() };
+    let rules = Rules { pipeline: settings(&pipeline), forms };
+    let recipe = Recipe {
+        session,
+        period,
+        customer: options.customer.clone(),
+        rules,
+        release: RELEASE.to_owned(),
+    };
+    let (report, written) = write(&recipe, Staged::new(&destination, &pipeline.timezone)?, true)?;
+
+    let manifest = written.manifest_text.clone();
+    let is_refiling = |filed: &Filed| {
+        options.file
+            && filed.manifest.period == recipe.period.name()
+            && filed.manifest.customer == recipe.customer
+    };
+    if let Some(earlier) = destination.earlier()?.filter(|earlier| *earlier != manifest)
+        && filed_as(engine, &earlier)?.is_some_and(|filed| !is_refiling(&filed))
+    {
+        return Err(Error::HoldsFiling { folder: out.to_owned() });
+    }
+    let (files, unprintable) =
+        (written.manifest.outputs.keys().cloned().collect(), written.unprintable.clone());
+    // In this order, since a filing whose folder never appeared would mislead, while the reverse is mended by trying again.
+    written.publish(&destination)?;
+    if options.file && !is_latest_filing(engine, &recipe, &manifest)? {
+        let record = serde_json::to_value(FilingRecord { manifest, rules: recipe.rules })
+            .map_err(x147_store::Error::internal)?;
+        engine.project.record_filing(
+            &recipe.period,
+            recipe.customer.as_deref(),
+            recipe.session.snapshot(),
+            &record,
+        )?;
+    }
+    Ok(Reported::Written { report: Box::new(report), files, unprintable, awaits_run })
+}
+
+pub(crate) fn write(
+    recipe: &Recipe,
+    mut staged: Staged,
+    with_forms: bool,
+) -> Result<(Report, Written)> {
+    let (report, inputs) = gather::gather(recipe, &mut staged)?;
+    for (name, form) in recipe.rules.forms.iter().filter(|_| with_forms) {
+        staged.add(name, forms::fill(recipe, name, form, &report)?.as_bytes())?;
+    }
+    let manifest = Manifest {
+        version: VERSION,
+        x147: recipe.release.clone(),
+        period: recipe.period.name().to_owned(),
+        customer: recipe.customer.clone(),
+        snapshot: recipe.session.snapshot(),
+        outputs: Default::default(),
+        rules_sha256: report.provenance.rules_sha256.clone(),
+        rules: recipe.customer.is_none().then(|| recipe.rules.clone()),
+        inputs,
+    };
+    let _phase = tracing::info_span!("lay out documents").entered();
+    let written = staged.finish(&report, manifest)?;
+    Ok((report, written))
+}
+
+fn is_latest_filing(engine: &Engine, recipe: &Recipe, manifest: &str) -> Result<bool> {
+    let latest = latest_filed(engine, &recipe.period, recipe.customer.as_deref())?;
+    Ok(latest.is_some_and(|filed| filed.record.manifest == manifest))
+}

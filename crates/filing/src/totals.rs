@@ -1,0 +1,278 @@
+//! One pass over the VCs for all that a report says of them beyond the network's own row.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use x147_assess::evidence::tickets::TicketsByVc;
+use x147_assess::history::Vc;
+use x147_assess::history::visit::{Labels, Visitor};
+use x147_assess::view::View;
+use x147_core::figures::{Measure, TotalTime, Totals};
+use x147_core::marks::Marks;
+use x147_core::tally::{Outage, Tally};
+use x147_core::time::Interval;
+use x147_report::Strip;
+use x147_report::figures::{
+    self, Breakdown, Cause, Circuit, Distribution, Group, Instant, Percentile,
+};
+use x147_store::{Result, inventory};
+
+use crate::exclusions::Exclusions;
+use crate::figures::network;
+use crate::incidents::Impacts;
+
+/// How many of the worst VCs and the longest outages are named.
+const NAMED: usize = 10;
+/// A label is shown unasked if it has no more values than this, and is among the first few that do.
+const FEW_VALUES: usize = 20;
+const FEW_LABELS: usize = 5;
+
+/// The VCs by the value of one column.
+pub struct Grouping {
+    column: String,
+    /// Dropped, rather than shown, if it has too many values or only one.
+    optional: bool,
+    /// By value; the empty text stands for none.
+    pub groups: foldhash::HashMap<String, Totals>,
+}
+
+impl Grouping {
+    fn new(column: &str, optional: bool) -> Self {
+        Self { column: column.to_owned(), optional, groups: Default::default() }
+    }
+
+    fn is_too_fine(&self) -> bool {
+        self.optional && self.groups.len() > FEW_VALUES
+    }
+
+    /// A label of numbers, such as a length, is a measurement and no kind of VC.
+    fn is_telling(&self) -> bool {
+        let is_word = |value: &String| !value.is_empty() && value.parse::<f64>().is_err();
+        self.groups.len() > 1
+            && !self.is_too_fine()
+            && (!self.optional || self.groups.keys().any(is_word))
+    }
+
+    fn add(&mut self, vc: &Vc, labels: &Labels, measure: &Measure) {
+        if self.is_too_fine() {
+            return;
+        }
+        let value = labels.selectable(&self.column, vc, vc.row);
+        match self.groups.get_mut(&*value) {
+            Some(group) => group.add(vc.name, measure),
+            None => self.groups.entry(value.into_owned()).or_default().add(vc.name, measure),
+        }
+    }
+
+    fn breakdown(&self) -> Breakdown {
+        let group = |(value, totals): (&String, &Totals)| Group {
+            value: Some(value.clone()).filter(|value| !value.is_empty()),
+            network: network(totals),
+        };
+        let mut groups: Vec<_> = self.groups.iter().map(group).collect();
+        let rank = |group: &Group| group.network.availability.unwrap_or(f64::INFINITY);
+        groups.sort_by(|a, b| rank(a).total_cmp(&rank(b)).then_with(|| a.value.cmp(&b.value)));
+        Breakdown { column: self.column.clone(), groups }
+    }
+}
+
+pub struct ReportTotals {
+    view: Arc<View>,
+    period: Interval,
+    pub all: Totals,
+    pub portions: Grouping,
+    groupings: Vec<Grouping>,
+    pub distribution: Distribution,
+    availabilities: Vec<f64>,
+    pub unobserved: u64,
+    pub under_covered: u64,
+    pub worst: Vec<Circuit>,
+    longest: Vec<figures::Outage>,
+    /// Outages and unavailable time, by each set of causes that was met.
+    causes: BTreeMap<Marks, (u64, TotalTime)>,
+    pub impacts: Impacts,
+    pub exclusions: Exclusions,
+}
+
+/// Keeps `list` to the first few in order. `precedes` compares the newcomer with a member.
+fn rank<T>(list: &mut Vec<T>, precedes: impl Fn(&T) -> bool, newcomer: impl FnOnce() -> T) {
+    let place = list.partition_point(|member| !precedes(member));
+    if place < NAMED {
+        list.insert(place, newcomer());
+        list.truncate(NAMED);
+    }
+}
+
+impl ReportTotals {
+    pub fn new(view: &Arc<View>, period: Interval, exclusions: Exclusions) -> Result<Self> {
+        let mut groupings = Vec::new();
+        match &view.pipeline.report.breakdowns {
+            Some(columns) => {
+                for (index, column) in columns.iter().enumerate() {
+                    view.check_column(column, &format!("report.breakdowns.{index}"))?;
+                    groupings.push(Grouping::new(column, false));
+                }
+            }
+            None => {
+                groupings.push(Grouping::new("customer", false));
+                let labels = inventory::labels(&view.catalog)?;
+                groupings.extend(
+                    labels
+                        .iter()
+                        .filter(|label| *label != Impacts::COLUMN)
+                        .map(|label| Grouping::new(label, true)),
+                );
+            }
+        }
+        Ok(Self {
+            view: Arc::clone(view),
+            period,
+            all: Totals::default(),
+            portions: Grouping::new("portion", false),
+            groupings,
+            distribution: Distribution::default(),
+            availabilities: Vec::new(),
+            unobserved: 0,
+            under_covered: 0,
+            worst: Vec::new(),
+            longest: Vec::new(),
+            causes: BTreeMap::new(),
+            impacts: Impacts::new(&view.pipeline),
+            exclusions,
+        })
+    }
+
+    fn note_outage(&mut self, vc_id: &str, outage: Outage) {
+        self.causes.entry(outage.causes).or_default().0 += 1;
+        let (length, start) = (outage.unavailable.seconds(), outage.span.start);
+        rank(
+            &mut self.longest,
+            |other| (-length, start, vc_id) < (-other.unavailable_s, other.start.0, &other.vc_id),
+            || figures::Outage {
+                vc_id: vc_id.to_owned(),
+                start: Instant(start),
+                end: Instant(outage.span.end),
+                unavailable_s: length,
+                causes: outage.causes.cause_names().map(String::from).collect(),
+                ticket_causes: Vec::new(),
+            },
+        );
+    }
+
+    /// The longest outages, with what their tickets say went wrong.
+    pub fn longest_outages(&mut self) -> Result<Vec<figures::Outage>> {
+        let mut longest = std::mem::take(&mut self.longest);
+        let tickets = TicketsByVc::load(&self.view, self.period, |vc, ticket| {
+            !ticket.excluded
+                && !ticket.cause.is_empty()
+                && longest.iter().any(|outage| outage.vc_id == vc)
+        })?;
+        for outage in &mut longest {
+            let span = Interval::new(outage.start.0, outage.end.0);
+            let during =
+                tickets.of(&outage.vc_id).iter().filter(|ticket| ticket.span.overlaps(span));
+            outage
+                .ticket_causes
+                .extend(BTreeSet::from_iter(during.map(|ticket| ticket.cause.clone())));
+        }
+        Ok(longest)
+    }
+
+    /// Those low percentiles that have at least one VC under them.
+    pub fn percentiles(&mut self) -> Vec<Percentile> {
+        self.availabilities.sort_unstable_by(f64::total_cmp);
+        let count = self.availabilities.len();
+        let percentile = |one_in: usize| Percentile {
+            percent: 100.0 / one_in as f64,
+            availability: self.availabilities[count.div_ceil(one_in) - 1],
+        };
+        [1000, 100, 20, 10, 2]
+            .into_iter()
+            .filter(|one_in| count >= *one_in)
+            .map(percentile)
+            .collect()
+    }
+
+    pub fn breakdowns(&self) -> Vec<Breakdown> {
+        let asked = self.view.pipeline.report.breakdowns.is_some();
+        let tells = |grouping: &&Grouping| asked || grouping.is_telling();
+        let (labels, chosen): (Vec<_>, Vec<_>) =
+            self.groupings.iter().filter(tells).partition(|grouping| grouping.optional);
+        chosen
+            .into_iter()
+            .chain(labels.into_iter().take(FEW_LABELS))
+            .map(Grouping::breakdown)
+            .collect()
+    }
+
+    pub fn causes(&self) -> Vec<Cause> {
+        let mut by_name: BTreeMap<&str, (u64, TotalTime)> = BTreeMap::new();
+        for (causes, (outages, length)) in &self.causes {
+            for name in causes.cause_names() {
+                let sums = by_name.entry(name).or_default();
+                *sums = (sums.0 + outages, sums.1 + *length);
+            }
+        }
+        let cause = |(name, (outages, length)): (&str, (u64, TotalTime))| Cause {
+            cause: name.to_owned(),
+            outages,
+            unavailable_s: length.seconds(),
+        };
+        let mut causes: Vec<_> = by_name.into_iter().map(cause).collect();
+        causes.sort_by(|a, b| b.unavailable_s.total_cmp(&a.unavailable_s));
+        causes
+    }
+}
+
+impl Visitor for ReportTotals {
+    fn columns(&self) -> Vec<String> {
+        let own = ["portion", "customer", Impacts::COLUMN].map(String::from);
+        own.into_iter()
+            .chain(self.groupings.iter().map(|grouping| grouping.column.clone()))
+            .chain(self.exclusions.columns())
+            .collect()
+    }
+
+    fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
+        let (assess, mut outages) = (self.view.pipeline.assess, Vec::new());
+        let tally = Tally::with_outages(vc.timeline.iter().copied(), assess.bridge, |outage| {
+            outages.push(outage)
+        });
+        outages.iter().for_each(|outage| self.note_outage(vc.name, *outage));
+        self.impacts.add(vc, labels, &outages)?;
+        for segment in vc.timeline.iter().filter(|segment| !segment.marks.causes().is_none()) {
+            self.causes.entry(segment.marks.causes()).or_default().1 += segment.interval().len();
+        }
+        self.exclusions.add(vc, labels);
+
+        let measure = Measure::new(tally, assess.unknown);
+        self.all.add(vc.name, &measure);
+        self.groupings
+            .iter_mut()
+            .chain([&mut self.portions])
+            .for_each(|grouping| grouping.add(vc, labels, &measure));
+        let coverage = measure.coverage().unwrap_or(0.0);
+        self.unobserved += u64::from(coverage == 0.0);
+        self.under_covered += u64::from(coverage < self.view.pipeline.audit.min_coverage);
+        let Some(availability) = measure.availability() else { return Ok(()) };
+        self.distribution.add(availability);
+        self.availabilities.push(availability);
+        if availability < 1.0 {
+            rank(
+                &mut self.worst,
+                |other| (availability, vc.name) < (other.availability, &other.vc_id),
+                || Circuit {
+                    vc_id: vc.name.to_owned(),
+                    customer: labels.get("customer", vc.row).map(String::from),
+                    availability,
+                    coverage,
+                    outages: tally.outages as u64,
+                    unavailable_s: tally.unavailable.seconds(),
+                    longest_outage_s: tally.longest_outage.seconds(),
+                    timeline: Strip::of(vc.timeline, self.period),
+                },
+            );
+        }
+        Ok(())
+    }
+}

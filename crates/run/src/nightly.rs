@@ -1,0 +1,250 @@
+//! `x147 run`: read what is new, assess what it changes, audit, and publish.
+
+use std::time::Instant;
+
+use x147_assess::evidence::{self, Evidence};
+use x147_assess::update::Assessor;
+use x147_core::block::Direction;
+use x147_core::table::Table;
+use x147_core::time::{Interval, MICROSECOND};
+use x147_lake::Commit;
+use x147_pipeline::Severity;
+use x147_store::Result;
+use x147_store::catalog::{Catalog, SourceId, retry_on_conflict};
+
+use crate::audit;
+use crate::discovery::Candidate;
+use crate::ingest::{Ingest, RemoteIngest};
+use crate::ledger::{LedgerUpdate, RunState};
+use crate::plan::Plan;
+use crate::project::Project;
+use crate::sql::Sql;
+use crate::summary::{FileNote, Progress, SourceSummary, Summary};
+
+/// What a run is given to work with.
+#[derive(Clone, Copy)]
+pub struct Services<'a> {
+    pub sql: &'a dyn Sql,
+    /// Reads the records, if they are not to be read in this process.
+    pub remote: Option<&'a dyn RemoteIngest>,
+    pub progress: &'a dyn Progress,
+}
+
+#[derive(Clone, Debug)]
+pub struct RunOptions {
+    /// Say what would be done, and write nothing.
+    pub dry_run: bool,
+    /// A backfill publishes a snapshot after about this many bytes of input.
+    pub step_bytes: u64,
+}
+
+impl Default for RunOptions {
+    fn default() -> Self {
+        Self { dry_run: false, step_bytes: 4 << 30 }
+    }
+}
+
+struct Run<'a> {
+    project: &'a Project,
+    services: Services<'a>,
+    catalog: Catalog,
+    ids: Vec<SourceId>,
+    /// Whether the catalogue holds anything worth a snapshot.
+    changed: bool,
+    state: RunState,
+}
+
+impl Project {
+    pub fn run(&self, options: &RunOptions, services: Services) -> Result<Summary> {
+        let began = Instant::now();
+        let custom_audits = audit::custom(&self.pipeline)?;
+        let sources = self.pipeline.sources.iter().map(|source| SourceSummary {
+            source: source.label(),
+            table: source.table.to_string(),
+            ..SourceSummary::default()
+        });
+        let summary =
+            Summary { sources: sources.collect(), dry_run: options.dry_run, ..Summary::default() };
+        let mut published = RunState { summary, ..RunState::default() };
+        retry_on_conflict(&self.lake, |catalog| {
+            let mut run = Run {
+                project: self,
+                services,
+                catalog,
+                ids: Vec::new(),
+                changed: false,
+                state: published.clone(),
+            };
+            let commit = run.attempt(options, &custom_audits, &mut published)?;
+            Ok((commit == Commit::Published).then(|| Summary {
+                elapsed_s: began.elapsed().as_secs_f64(),
+                ..run.into_summary()
+            }))
+        })
+    }
+}
+
+/// The candidates in steps of about `limit` bytes, with the inventory, which judging needs, all in the first.
+fn steps(candidates: Vec<Candidate>, limit: u64) -> Vec<Vec<Candidate>> {
+    let (mut steps, mut bytes) = (vec![Vec::new()], 0);
+    for candidate in candidates {
+        if bytes >= limit {
+            steps.push(Vec::new());
+            bytes = 0;
+        }
+        let step = if candidate.table == Table::Inventory { 0 } else { steps.len() - 1 };
+        bytes += candidate.file.bytes;
+        steps[step].push(candidate);
+    }
+    steps
+}
+
+impl Run<'_> {
+    fn attempt(
+        &mut self,
+        options: &RunOptions,
+        custom_audits: &[audit::Custom],
+        published: &mut RunState,
+    ) -> Result<Commit> {
+        let (pipeline, summary) = (&self.project.pipeline, &mut self.state.summary);
+        (summary.files_unchanged, summary.deferred, summary.refused) = Default::default();
+        let told = summary.redone.len();
+        let Plan { ids, candidates, mut redo, new_settings } =
+            Plan::new(&mut self.catalog, pipeline, &self.project.workers, summary)?;
+        summary.redone[told..].iter().for_each(|what| self.services.progress.redoing(what));
+        (self.ids, self.changed, self.state.news.settings) = (ids, new_settings, new_settings);
+        if options.dry_run {
+            let note = |candidate: &Candidate| FileNote {
+                path: candidate.file.path.clone(),
+                reason: candidate.reason().into(),
+            };
+            summary.to_read = candidates.iter().map(note).collect();
+            return Ok(Commit::Published);
+        }
+        if new_settings || !candidates.is_empty() {
+            self.project.lake.check_writable()?;
+        }
+        self.services.progress.planned(
+            candidates.len() as u64,
+            candidates.iter().map(|candidate| candidate.file.bytes).sum(),
+        );
+
+        let steps = steps(candidates, options.step_bytes);
+        for (index, step) in steps.iter().enumerate() {
+            self.step(step, std::mem::take(&mut redo))?;
+            if index + 1 == steps.len() {
+                self.services.progress.doing("auditing");
+                self.state.summary.audits = audit::run(
+                    self.project,
+                    self.services.sql,
+                    &self.catalog,
+                    self.state.news,
+                    custom_audits,
+                )?;
+                if self
+                    .state
+                    .summary
+                    .audits
+                    .iter()
+                    .any(|finding| finding.severity == Severity::Block)
+                {
+                    break;
+                }
+            } else if audit::can_block(pipeline) {
+                continue;
+            }
+            if std::mem::take(&mut self.changed) {
+                let (now, before) = (&self.state.summary, &published.summary);
+                let summary =
+                    format!("files {}, rows {}", now.files - before.files, now.rows - before.rows);
+                if self.catalog.commit("run", summary)? == Commit::Conflict {
+                    return Ok(Commit::Conflict);
+                }
+                self.state.summary.commits += 1;
+                *published = self.state.clone();
+            }
+        }
+        Ok(Commit::Published)
+    }
+
+    fn step(&mut self, candidates: &[Candidate], redo: Vec<(Table, Interval)>) -> Result<()> {
+        let (project, progress) = (self.project, self.services.progress);
+        let mut assessor =
+            Assessor::new(&mut self.catalog, &project.workers, project.pipeline.assess.rules)?;
+        redo.into_iter().for_each(|(table, window)| assessor.redo(table, vec![window], None));
+        let mut ledger =
+            LedgerUpdate { state: &mut self.state, ids: &self.ids, changed: &mut self.changed };
+        let mut take_in = |assessor: &mut Assessor, candidates: &[Candidate]| {
+            let ingest = Ingest {
+                lake: &project.lake,
+                workers: &project.workers,
+                pipeline: &project.pipeline,
+                expressions: self.services.sql.expressions(),
+                judging: &assessor.judging,
+                retention_cutoff: assessor.catalog.unexpired().start,
+                progress,
+            };
+            let result = ingest.read_all(candidates, &mut assessor.names)?;
+            ledger.apply(assessor, candidates, result)
+        };
+        let (inventory, records): (Vec<_>, Vec<_>) =
+            candidates.iter().cloned().partition(|candidate| candidate.table == Table::Inventory);
+        let rejudged = if inventory.is_empty() {
+            0
+        } else {
+            assessor.changing_inventory(|assessor| take_in(assessor, &inventory))?
+        };
+        if let Some(remote) = self.services.remote.filter(|_| !records.is_empty()) {
+            progress.doing("waiting for the cluster");
+            let executors = &mut ledger.state.summary.executors;
+            let ran = &mut |executor| *executors.entry(executor).or_default() += 1;
+            let result = remote.ingest(&mut assessor, &records, ran)?;
+            progress.read(records.iter().map(|candidate| candidate.file.bytes).sum());
+            ledger.apply(&mut assessor, &records, result)?;
+        } else {
+            if records
+                .iter()
+                .any(|candidate| evidence::is(candidate.table, Evidence::uses_contracts))
+            {
+                assessor.load_contracts()?;
+            }
+            take_in(&mut assessor, &records)?;
+        }
+        if rejudged > 0 {
+            let what = format!(
+                "the inventory is new or changed for {rejudged} VCs that have records: judging those again"
+            );
+            progress.redoing(&what);
+            self.state.summary.redone.push(what);
+        }
+        self.state.days.extend(
+            assessor.finish(&|table, day| progress.doing(&format!("assessing {table}, {day}")))?,
+        );
+        Ok(())
+    }
+
+    fn into_summary(self) -> Summary {
+        let RunState { mut summary, days, .. } = self.state;
+        summary.snapshot = (self.catalog.number > 0).then_some(self.catalog.number);
+        summary.days_assessed = days.len() as u64;
+        for (index, (source, id)) in self.project.pipeline.sources.iter().zip(self.ids).enumerate()
+        {
+            let (known, own) =
+                (&self.catalog.head.sources[id as usize], &mut summary.sources[index]);
+            own.latest_record_s = known
+                .span
+                .filter(|_| source.table != Table::Inventory)
+                .map(|span| (span.end - MICROSECOND).unix_seconds());
+            let only = [(Direction::Forward, "forward"), (Direction::Backward, "backward")]
+                .into_iter()
+                .find(|(way, _)| known.directions == 1 << *way as u8);
+            if let Some((_, way)) = only.filter(|_| own.files > 0 && !source.one_direction()) {
+                summary.warn(format!(
+                    "`{}` has only ever named the {way} direction, and a VC is available only when both are seen to be. If one is all that you measure, add `directions: one` to it",
+                    known.label
+                ));
+            }
+        }
+        summary
+    }
+}

@@ -1,0 +1,123 @@
+//! Withdrawing deliveries that should never have been made.
+
+use serde::Serialize;
+use x147_assess::update::Assessor;
+use x147_core::table::Table;
+use x147_pipeline::Pipeline;
+use x147_store::catalog::{Catalog, Delivery, DeliveryState, transact};
+use x147_store::{Error, Result};
+
+use crate::Project;
+
+/// Which deliveries to withdraw: all that any of the lists names.
+#[derive(Clone, Debug, Default)]
+pub struct Retraction {
+    pub deliveries: Vec<u64>,
+    /// The latest active version of each of these paths.
+    pub files: Vec<String>,
+    /// Everything from the sources with these labels.
+    pub sources: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Retracted {
+    pub deliveries: u64,
+    pub rows: u64,
+    pub days_assessed: u64,
+}
+
+fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
+    let source = |delivery: &Delivery| &catalog.head.sources[delivery.source as usize];
+    let is_wanted = |delivery: &&Delivery| {
+        wanted.deliveries.contains(&delivery.id)
+            || wanted.files.contains(&delivery.path)
+            || wanted.sources.contains(&source(delivery).label)
+    };
+    let mut found = Vec::new();
+    for page in catalog.ledger(0..=u64::MAX) {
+        found.extend(
+            page?
+                .iter()
+                .filter(|delivery| delivery.state == DeliveryState::Active)
+                .filter(is_wanted)
+                .cloned(),
+        );
+    }
+    let latest: std::collections::BTreeMap<_, _> = found
+        .iter()
+        .map(|delivery| ((delivery.source, delivery.path.clone()), delivery.id))
+        .collect();
+    found.retain(|delivery| {
+        latest[&(delivery.source, delivery.path.clone())] == delivery.id
+            || wanted.deliveries.contains(&delivery.id)
+            || wanted.sources.contains(&source(delivery).label)
+    });
+    let ids = wanted
+        .deliveries
+        .iter()
+        .filter(|id| found.iter().all(|delivery| delivery.id != **id))
+        .map(|id| format!("number {id}"));
+    let files = wanted
+        .files
+        .iter()
+        .filter(|path| found.iter().all(|delivery| delivery.path != **path))
+        .map(|path| format!("of the file {path:?}"));
+    let sources = wanted
+        .sources
+        .iter()
+        .filter(|label| found.iter().all(|delivery| source(delivery).label != **label))
+        .map(|label| format!("from the source {label:?}"));
+    if let Some(missing) = ids.chain(files).chain(sources).next() {
+        return Err(Error::Refused(format!(
+            "there is no standing delivery {missing}, so nothing was retracted. `x147 sql 'SELECT * FROM deliveries'` lists them"
+        )));
+    }
+    let is_final = |delivery: &&Delivery| {
+        source(delivery).table.expires()
+            && delivery.time_range.is_some_and(|times| times.start < catalog.unexpired().start)
+    };
+    match found.iter().find(is_final) {
+        Some(Delivery { id, path, .. }) => Err(Error::Refused(format!(
+            "delivery {id} ({path}) has records on days that have expired, which can no longer be judged again"
+        ))),
+        None => Ok(found),
+    }
+}
+
+impl Project {
+    /// The figures become what they would have been without these deliveries. The files are not read again unless they change.
+    pub fn retract(&self, wanted: &Retraction) -> Result<Retracted> {
+        transact(&self.lake, "retract", |catalog| {
+            let deliveries = chosen(catalog, wanted)?;
+            for delivery in &deliveries {
+                catalog.record(Delivery {
+                    state: DeliveryState::Retracted,
+                    withdrawn_in: Some(catalog.number + 1),
+                    rejects: Vec::new(),
+                    ..delivery.clone()
+                })?;
+            }
+            let is_inventory = |delivery: &Delivery| {
+                catalog.head.sources[delivery.source as usize].table == Table::Inventory
+            };
+            let (inventory, records): (Vec<_>, Vec<_>) =
+                deliveries.iter().cloned().partition(is_inventory);
+            let rules = Pipeline::from_json(&catalog.head.pipeline, self.pipeline.folder.clone())?
+                .assess
+                .rules;
+            let mut assessor = Assessor::new(catalog, &self.workers, rules)?;
+            if !inventory.is_empty() {
+                assessor.changing_inventory(|assessor| assessor.withdraw(&inventory))?;
+            }
+            assessor.withdraw(&records)?;
+            let days_assessed = assessor.finish(&|_, _| {})?.len() as u64;
+            let done = Retracted {
+                deliveries: deliveries.len() as u64,
+                rows: deliveries.iter().map(|delivery| delivery.rows).sum(),
+                days_assessed,
+            };
+            let summary = format!("deliveries {}, rows {}", done.deliveries, done.rows);
+            Ok((done, Some(summary)))
+        })
+    }
+}

@@ -1,0 +1,28 @@
+//! SQL over a snapshot, on DataFusion: its tables, the table functions of a period, and the rules as functions.
+
+mod catalog;
+mod engine;
+pub mod error;
+mod expression;
+pub mod functions;
+mod help;
+mod model_inputs;
+mod models;
+mod prediction;
+pub mod relations;
+mod remote;
+mod sampling;
+pub mod scan;
+mod session;
+mod signature;
+mod statement;
+
+pub use catalog::{aggregates, open_table, scalars};
+pub use engine::{Engine, new_runtime};
+pub use expression::RowSql;
+pub use help::{FunctionHelp, FunctionKind, function_help};
+pub use model_inputs::{Observed, Promise, VcRisk};
+pub use remote::{Remote, RemoteQuery};
+pub use session::{Batches, Session, tuned};
+pub use statement::ends_statement;
+pub use x147_run::Argument;

@@ -1,0 +1,43 @@
+//! What a session needs of a cluster.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::logical_expr::LogicalPlan;
+use x147_assess::update::Assessor;
+use x147_assess::view::View;
+use x147_run::Candidate;
+use x147_run::ingest::IngestResult;
+use x147_store::{Error, Result};
+
+use crate::scan::LakeTable;
+
+/// Runs SQL that may name one more table, and hands over its rows.
+pub type RemoteQuery<'a> =
+    dyn FnMut(LakeTable, &str, &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> + 'a;
+
+/// Other machines that run queries and read deliveries. They must see the lake and the sources where this process does.
+pub trait Remote: Send + Sync {
+    /// The start of a session whose plans run there.
+    fn session_state(&self) -> SessionStateBuilder;
+
+    /// Into how many tasks a scan is cut.
+    fn partitions(&self) -> usize;
+
+    /// Whether it can run `plan`, which otherwise runs here. A plan that it would get wrong is an error.
+    fn accepts(&self, plan: &LogicalPlan) -> Result<bool>;
+
+    /// A query's failure, less whatever the cluster has wrapped it in.
+    fn explain(&self, error: Error) -> Error;
+
+    /// As [`x147_run::RemoteIngest::ingest`]. `view` is of an empty lake, and `query` runs on the cluster.
+    fn ingest(
+        &self,
+        view: &Arc<View>,
+        query: &mut RemoteQuery,
+        assessor: &mut Assessor,
+        candidates: &[Candidate],
+        ran: &mut dyn FnMut(String),
+    ) -> Result<IngestResult>;
+}

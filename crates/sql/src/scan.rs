@@ -1,0 +1,322 @@
+//! The one bridge from our blocking readers to DataFusion: a table, and the plan that scans it.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::memory::MemorySourceConfig;
+use datafusion::error::Result as PlanResult;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{
+    BinaryExpr, Expr, Operator, TableProviderFilterPushDown, TableType,
+};
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PhysicalExpr, PlanProperties,
+};
+use futures::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use x147_assess::view::View;
+use x147_core::time::{Interval, Timestamp};
+use x147_store::partition::Partition;
+use x147_store::{Error, Result, columns};
+
+use crate::Argument;
+use crate::error::{External, external};
+
+/// Takes a relation's batches. Columns go by name: extra ones are dropped, and missing ones are NULL.
+pub type Emit<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<()>;
+
+type Produce = dyn Fn(&Scan, Emit<'_>) -> Result<()> + Send + Sync;
+
+/// Rows that can be produced on demand.
+pub struct Relation {
+    pub schema: SchemaRef,
+    produce: Box<Produce>,
+    /// Whether it honours [`Scan::partition`], and so can be divided among machines.
+    divisible: bool,
+}
+
+impl Relation {
+    pub fn new(
+        schema: SchemaRef,
+        produce: impl Fn(&Scan, Emit<'_>) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { schema, produce: Box::new(produce), divisible: false }
+    }
+
+    pub fn divisible(self) -> Self {
+        Self { divisible: true, ..self }
+    }
+}
+
+/// What a query wants of a relation. Bounds are only hints, since DataFusion filters again.
+pub struct Scan {
+    pub schema: SchemaRef,
+    pub partition: Partition,
+    pub bounds: Bounds,
+}
+
+impl Scan {
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        self.schema.fields().iter().map(|field| field.name().as_str())
+    }
+
+    pub fn wants(&self, column: &str) -> bool {
+        self.columns().any(|wanted| wanted == column)
+    }
+}
+
+/// What a query's filters say of single columns.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Bounds {
+    ranges: BTreeMap<String, Range<i64>>,
+    vc_id: Option<String>,
+}
+
+const UNBOUNDED: Range<i64> = Interval::ALWAYS.start.micros()..Interval::ALWAYS.end.micros();
+
+impl Bounds {
+    /// The wanted values of an integer column.
+    pub fn range(&self, column: &str) -> Range<i64> {
+        self.ranges.get(column).cloned().unwrap_or(UNBOUNDED)
+    }
+
+    /// The wanted values of a time column.
+    pub fn times(&self, column: &str) -> Interval {
+        let Range { start, end } = self.range(column);
+        Interval::new(Timestamp::from_micros(start), Timestamp::from_micros(end))
+    }
+
+    fn narrow(&mut self, filter: &Expr) -> Option<()> {
+        let Expr::BinaryExpr(BinaryExpr { left, op, right }) = filter else { return None };
+        let (column, op, value) = match (&**left, &**right) {
+            (Expr::Column(column), Expr::Literal(value, _)) => (&column.name, *op, value),
+            (Expr::Literal(value, _), Expr::Column(column)) => (&column.name, op.swap()?, value),
+            _ => return None,
+        };
+        let value = match value {
+            ScalarValue::TimestampMicrosecond(Some(value), _) | ScalarValue::Int64(Some(value)) => {
+                *value
+            }
+            ScalarValue::UInt64(Some(value)) => i64::try_from(*value).ok()?,
+            text if column == "vc_id" && op == Operator::Eq => {
+                self.vc_id = Some(text.try_as_str()??.to_owned());
+                return Some(());
+            }
+            _ => return None,
+        };
+        let (value, so_far) = (value.clamp(UNBOUNDED.start, UNBOUNDED.end), self.range(column));
+        let range = match op {
+            Operator::Eq => value..value + 1,
+            Operator::Gt | Operator::GtEq => value..UNBOUNDED.end,
+            Operator::Lt | Operator::LtEq => UNBOUNDED.start..value + 1,
+            _ => return None,
+        };
+        self.ranges
+            .insert(column.clone(), so_far.start.max(range.start)..so_far.end.min(range.end));
+        Some(())
+    }
+}
+
+/// A table's name, or a table function's with its arguments: enough to open it again anywhere.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Call {
+    pub name: String,
+    pub arguments: Vec<Argument>,
+}
+
+/// An opened [`Call`].
+#[derive(Clone)]
+pub struct LakeTable {
+    pub view: Arc<View>,
+    pub call: Call,
+    pub relation: Arc<Relation>,
+    /// Into how many tasks a scan may be cut.
+    pub partitions: usize,
+}
+
+impl LakeTable {
+    fn partitions(&self) -> u64 {
+        if self.relation.divisible { self.partitions as u64 } else { 1 }
+    }
+}
+
+impl fmt::Debug for LakeTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} at snapshot {}", self.call, self.view.catalog.number)
+    }
+}
+
+#[async_trait]
+impl TableProvider for LakeTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.relation.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> PlanResult<Vec<TableProviderFilterPushDown>> {
+        Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
+    }
+
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        _: Option<usize>,
+    ) -> PlanResult<Arc<dyn ExecutionPlan>> {
+        let mut bounds = Bounds::default();
+        filters.iter().for_each(|filter| _ = bounds.narrow(filter));
+        let projection = projection
+            .cloned()
+            .unwrap_or_else(|| (0..self.relation.schema.fields().len()).collect());
+        let partition = |index| {
+            Ok(vec![columns::batch([(
+                "partition",
+                Arc::new(UInt64Array::from_value(index, 1)) as ArrayRef,
+            )])?])
+        };
+        let partitions =
+            (0..self.partitions()).map(partition).collect::<Result<Vec<_>>>().external()?;
+        let partitions =
+            MemorySourceConfig::try_new_exec(&partitions, partitions[0][0].schema(), None)?;
+        Ok(Arc::new(LakeScan::new(self.clone(), projection, bounds, partitions)?))
+    }
+}
+
+/// Produces the partition of a table that each row of its input names.
+///
+/// It is not a leaf because Ballista gives each task a slice of the leaves that it knows, and the whole of any other.
+#[derive(Debug)]
+pub struct LakeScan {
+    pub table: LakeTable,
+    pub projection: Vec<usize>,
+    pub bounds: Bounds,
+    partitions: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+impl LakeScan {
+    pub fn new(
+        table: LakeTable,
+        projection: Vec<usize>,
+        bounds: Bounds,
+        partitions: Arc<dyn ExecutionPlan>,
+    ) -> PlanResult<Self> {
+        let schema = Arc::new(table.relation.schema.project(&projection)?);
+        let partitioning = Partitioning::UnknownPartitioning(
+            partitions.properties().partitioning.partition_count(),
+        );
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(schema),
+            partitioning,
+            EmissionType::Incremental,
+            Boundedness::Bounded,
+        );
+        Ok(Self { table, projection, bounds, partitions, properties: Arc::new(properties) })
+    }
+}
+
+impl DisplayAs for LakeScan {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "LakeScan: {:?}, columns {:?}, {:?}", self.table, self.projection, self.bounds)
+    }
+}
+
+impl ExecutionPlan for LakeScan {
+    fn name(&self) -> &'static str {
+        "LakeScan"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.partitions]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> PlanResult<TreeNodeRecursion>,
+    ) -> PlanResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+        vec![false]
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> PlanResult<Arc<dyn ExecutionPlan>> {
+        let partitions = children.pop().unwrap_or_else(|| Arc::clone(&self.partitions));
+        Ok(Arc::new(Self::new(
+            self.table.clone(),
+            self.projection.clone(),
+            self.bounds.clone(),
+            partitions,
+        )?))
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> PlanResult<SendableRecordBatchStream> {
+        let batch_size = context.session_config().batch_size().max(1);
+        let partitions = self.partitions.execute(partition, context)?;
+        let (table, schema, bounds) = (self.table.clone(), self.schema(), self.bounds.clone());
+        let mut stream = RecordBatchReceiverStream::builder(self.schema(), 2);
+        let (sender, runtime) = (stream.tx(), tokio::runtime::Handle::current());
+        stream.spawn_blocking(move || {
+            let mut emit = |batch: RecordBatch| {
+                let (batch, rows) = (columns::conform(&batch, &schema)?, batch.num_rows());
+                let mut slices = (0..rows)
+                    .step_by(batch_size)
+                    .map(|first| batch.slice(first, batch_size.min(rows - first)));
+                slices.try_for_each(|slice| {
+                    sender.blocking_send(Ok(slice)).map_err(|_| Error::Cancelled)
+                })
+            };
+            for named in runtime.block_on(partitions.try_collect::<Vec<_>>())? {
+                for &index in
+                    columns::required::<UInt64Array>(&named, "partition").external()?.values()
+                {
+                    let partition = Partition {
+                        index,
+                        of: table.partitions(),
+                        vc: bounds.vc_id.as_deref().map(Arc::from),
+                    };
+                    match (table.relation.produce)(
+                        &Scan { schema: Arc::clone(&schema), partition, bounds: bounds.clone() },
+                        &mut emit,
+                    ) {
+                        // The query has what it wanted, or has been dropped.
+                        Err(Error::Cancelled) => return Ok(()),
+                        outcome => outcome.map_err(external)?,
+                    }
+                }
+            }
+            Ok(())
+        });
+        Ok(stream.build())
+    }
+}

@@ -1,0 +1,187 @@
+//! What a snapshot's manifest holds. These types are lake format 1: add only fields with defaults,
+//! and keep the stored name of any that is renamed.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use x147_core::table::Table;
+use x147_core::time::{Day, Duration, Interval, Timestamp};
+use x147_lake::Blob;
+use x147_pipeline::Source;
+
+pub type SourceId = u32;
+pub type DeliveryId = u64;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Head {
+    pub committed_at: Timestamp,
+    pub written_by: String,
+    pub operation: String,
+    pub summary: String,
+    /// The pipeline of the last run, whose rules the timelines follow.
+    pub pipeline: Value,
+    /// Every source that the lake has known. Its position is its [`SourceId`].
+    pub sources: Vec<KnownSource>,
+    /// Lists of [`DataFile`]s: one a month, and one of the files that belong to no day.
+    #[serde(rename = "shelves")]
+    pub manifest_lists: BTreeMap<String, Blob>,
+    pub ledger: BTreeMap<u64, LedgerPage>,
+    pub last_delivery: DeliveryId,
+    /// The longest accounting block, which bounds how far back a day's evidence can lie.
+    pub longest_block: Duration,
+    /// Raw records before this day have expired, and its timelines are final.
+    #[serde(rename = "horizon")]
+    pub retention_cutoff: Option<Day>,
+    /// Snapshots before this one have expired, unless a filing rests on them.
+    pub oldest_snapshot: u64,
+    /// How many times expiry has run.
+    #[serde(default)]
+    pub expiries: u64,
+    pub filings: Vec<Filing>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct KnownSource {
+    /// How the pipeline's source is recognised from run to run.
+    pub label: String,
+    pub table: Table,
+    /// Its last settings, which outlive its removal from the pipeline.
+    pub settings: Value,
+    /// How many of its deliveries are active.
+    pub deliveries: u64,
+    /// From its earliest record's time to just after its latest's.
+    pub span: Option<Interval>,
+    /// A bit for each direction code that its records have named.
+    pub directions: u8,
+}
+
+impl KnownSource {
+    /// A source that has delivered nothing yet.
+    pub fn new(source: &Source) -> Self {
+        let (label, table, settings) = (source.label(), source.table, source.to_json());
+        Self { label, table, settings, deliveries: 0, span: None, directions: 0 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LedgerPage {
+    #[serde(flatten)]
+    pub blob: Blob,
+    /// Each source's first and last path on the page, so that a run reads only the pages that it may need.
+    pub paths: Vec<(SourceId, String, String)>,
+}
+
+/// A report recorded as filed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Filing {
+    pub period: String,
+    pub interval: Interval,
+    /// The snapshot that its figures came from. Expiry keeps all of it but the raw records.
+    pub snapshot: u64,
+    pub filed_at: Timestamp,
+    /// Set for one customer's statement.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub customer: Option<String>,
+    /// What the report's own manifest said, as a page of the catalogue.
+    pub manifest: Blob,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    Records,
+    /// One day of a table's verdicts.
+    Timeline,
+    /// One day of a status source's changes of state.
+    Changes,
+    /// A status source's states as a month opened.
+    Opening,
+    /// The VCs or ports that a table has named, and when first.
+    Subjects,
+}
+
+impl Role {
+    pub fn folder(self) -> &'static str {
+        match self {
+            Self::Records => "records",
+            Self::Timeline => "timelines",
+            Self::Changes => "changes",
+            Self::Opening => "openings",
+            Self::Subjects => "subjects",
+        }
+    }
+}
+
+/// A Parquet file of the lake.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DataFile {
+    #[serde(flatten)]
+    pub blob: Blob,
+    pub role: Role,
+    pub table: Table,
+    pub source: Option<SourceId>,
+    pub day: Option<Day>,
+    pub rows: u64,
+    /// From the earliest key time to just after the latest.
+    #[serde(rename = "keys")]
+    pub time_range: Interval,
+    /// The longest block.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub longest: Duration,
+    /// The lowest and highest delivery with rows here.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub deliveries: (DeliveryId, DeliveryId),
+    /// Some row of this table and day is corrected by a later one.
+    #[serde(default, skip_serializing_if = "is_default", rename = "contested")]
+    pub has_corrections: bool,
+    /// The inventory's own columns.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub labels: Vec<String>,
+    /// The baseline set of a timeline file: the VCs that had its baseline day.
+    #[serde(default, skip_serializing_if = "is_default", rename = "roster")]
+    pub baseline: Option<Blob>,
+}
+
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+impl DataFile {
+    pub fn new(
+        blob: Blob,
+        role: Role,
+        table: Table,
+        source: Option<SourceId>,
+        day: Option<Day>,
+        rows: u64,
+    ) -> Self {
+        let time_range = day.map_or(Interval::ALWAYS, Day::interval);
+        Self {
+            blob,
+            role,
+            table,
+            source,
+            day,
+            rows,
+            time_range,
+            longest: Duration::ZERO,
+            deliveries: (0, 0),
+            has_corrections: false,
+            labels: Vec::new(),
+            baseline: None,
+        }
+    }
+
+    pub fn is(&self, role: Role, table: Table) -> bool {
+        self.role == role && self.table == table
+    }
+
+    pub fn folder(role: Role, table: Table, day: Option<Day>) -> String {
+        format!("{}/{table}{}", role.folder(), day.map(|day| format!("/{day}")).unwrap_or_default())
+    }
+
+    pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
+        std::iter::once(&self.blob).chain(&self.baseline)
+    }
+}

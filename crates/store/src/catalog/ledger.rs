@@ -1,0 +1,160 @@
+//! The ledger: every delivery that a run has read, and what became of it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use x147_core::time::{Duration, Interval};
+use x147_lake::Blob;
+
+use super::head::{LedgerPage, is_default};
+use super::{Catalog, DeliveryId, SourceId};
+use crate::Result;
+
+const PAGE: u64 = 4096;
+
+/// One version of one file, read by one source. Of two rows with one key, the higher `id` wins.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Delivery {
+    pub id: DeliveryId,
+    pub source: SourceId,
+    pub path: String,
+    pub bytes: u64,
+    pub stamp: String,
+    pub blake3: String,
+    /// A digest of the settings that it was read with.
+    #[serde(rename = "reading")]
+    pub settings_hash: String,
+    pub snapshot: u64,
+    /// It was still open for writing, so a last line with no end was not read.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub growing: bool,
+    pub state: DeliveryState,
+    /// The snapshot that replaced or retracted it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub withdrawn_in: Option<u64>,
+    /// Why it was refused.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub problem: Option<String>,
+    pub rows: u64,
+    pub rejected: u64,
+    pub filtered: u64,
+    /// Rows dated before the retention cut-off, which were not used.
+    pub too_old: u64,
+    /// Blocks outside the 10 s to 5 min of X.147 7.3.1.
+    pub odd_blocks: u64,
+    /// Blocks that delivered far more than they were offered.
+    pub excess_blocks: u64,
+    #[serde(rename = "keys")]
+    pub time_range: Option<Interval>,
+    pub longest: Duration,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rejects: Vec<Blob>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeliveryState {
+    #[default]
+    #[serde(rename = "standing")]
+    Active,
+    Replaced,
+    Retracted,
+    Refused,
+}
+
+impl DeliveryState {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Active => "standing",
+            Self::Replaced => "replaced",
+            Self::Retracted => "retracted",
+            Self::Refused => "refused",
+        }
+    }
+}
+
+impl Catalog {
+    fn ledger_page(&self, number: u64) -> Result<Arc<Vec<Delivery>>> {
+        self.ledger.get(&self.lake, &number, self.head.ledger.get(&number).map(|page| &page.blob))
+    }
+
+    /// The ledger's pages that may hold ids in `ids`, in order.
+    pub fn ledger(
+        &self,
+        ids: std::ops::RangeInclusive<DeliveryId>,
+    ) -> impl Iterator<Item = Result<Arc<Vec<Delivery>>>> {
+        (ids.start() / PAGE..=self.head.last_delivery.min(*ids.end()) / PAGE)
+            .map(|number| self.ledger_page(number))
+    }
+
+    pub fn delivery(&self, id: DeliveryId) -> Result<Option<Delivery>> {
+        Ok(self.ledger_page(id / PAGE)?.iter().find(|delivery| delivery.id == id).cloned())
+    }
+
+    /// A source's deliveries, oldest first, by path. It has at least those whose path is among the sorted `paths`.
+    pub fn deliveries_of(
+        &self,
+        source: SourceId,
+        paths: Option<&[&str]>,
+    ) -> Result<BTreeMap<String, Vec<Delivery>>> {
+        let may_hold = |(id, first, last): &(SourceId, String, String)| {
+            let any_between = |paths: &[&str]| {
+                paths
+                    .get(paths.partition_point(|path| *path < first.as_str()))
+                    .is_some_and(|path| *path <= last.as_str())
+            };
+            *id == source && paths.is_none_or(any_between)
+        };
+        let mut by_path: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (number, _) in
+            self.head.ledger.iter().filter(|(_, page)| page.paths.iter().any(may_hold))
+        {
+            for delivery in
+                self.ledger_page(*number)?.iter().filter(|delivery| delivery.source == source)
+            {
+                by_path.entry(delivery.path.clone()).or_default().push(delivery.clone());
+            }
+        }
+        Ok(by_path)
+    }
+
+    /// Adds a delivery, or replaces the entry with its id.
+    pub fn record(&mut self, delivery: Delivery) -> Result<()> {
+        let number = delivery.id / PAGE;
+        let active = |delivery: &Delivery| u64::from(delivery.state == DeliveryState::Active);
+        self.head.last_delivery = self.head.last_delivery.max(delivery.id);
+        let (source, mut change) = (delivery.source, active(&delivery) as i64);
+        let page = self.ledger.edit(
+            &self.lake,
+            &number,
+            self.head.ledger.get(&number).map(|page| &page.blob),
+        )?;
+        match page.binary_search_by_key(&delivery.id, |entry| entry.id) {
+            Ok(at) => change -= active(&std::mem::replace(&mut page[at], delivery)) as i64,
+            Err(at) => page.insert(at, delivery),
+        }
+        let count = &mut self.source_mut(source)?.deliveries;
+        *count = count.saturating_add_signed(change);
+        Ok(())
+    }
+
+    pub(super) fn save_ledger(&mut self) -> Result<()> {
+        for (number, page) in self.ledger.take_edited() {
+            let mut paths: BTreeMap<SourceId, (&str, &str)> = BTreeMap::new();
+            for Delivery { source, path, .. } in page.iter() {
+                let (first, last) = paths.entry(*source).or_insert((path, path));
+                (*first, *last) = ((*first).min(path.as_str()), (*last).max(path.as_str()));
+            }
+            let paths = paths
+                .into_iter()
+                .map(|(source, (first, last))| (source, first.into(), last.into()))
+                .collect();
+            self.head.ledger.insert(
+                number,
+                LedgerPage { blob: self.lake.write_page("catalog/ledger", &page)?, paths },
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! The Parquet files of the lake: one module for each kind. docs/lake.md describes them.
+
+pub mod changes;
+pub mod days;
+mod encodings;
+pub mod records;
+pub mod rejects;
+mod row_group;
+pub mod subjects;
+pub mod writer;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::arrow::arrow_writer::{ArrowWriter, ArrowWriterOptions};
+use parquet::basic::{Compression, Encoding, ZstdLevel};
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
+use x147_lake::{Blob, Lake};
+
+use crate::Result;
+
+/// The rows of a batch read from, or built for, a derived file.
+pub const BATCH_ROWS: usize = 65_536;
+
+fn properties() -> WriterPropertiesBuilder {
+    WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::default()))
+        .set_statistics_enabled(EnabledStatistics::None)
+        .set_offset_index_disabled(true)
+}
+
+/// A derived file being written.
+pub struct ParquetWriter {
+    writer: ArrowWriter<Vec<u8>>,
+    schema: SchemaRef,
+    rows: u64,
+}
+
+impl ParquetWriter {
+    pub fn new(schema: SchemaRef) -> Result<Self> {
+        // Names here seldom repeat, and neighbours share long prefixes.
+        let properties = properties()
+            .set_column_dictionary_enabled("vc_id".into(), false)
+            .set_column_encoding("vc_id".into(), Encoding::DELTA_BYTE_ARRAY);
+        let options = ArrowWriterOptions::new()
+            .with_properties(properties.build())
+            .with_skip_arrow_metadata(true);
+        Ok(Self {
+            writer: ArrowWriter::try_new_with_options(Vec::new(), schema.clone(), options)?,
+            schema,
+            rows: 0,
+        })
+    }
+
+    pub fn push(&mut self, columns: Vec<arrow::array::ArrayRef>) -> Result<()> {
+        let batch = RecordBatch::try_new(self.schema.clone(), columns)?;
+        self.rows += batch.num_rows() as u64;
+        Ok(self.writer.write(&batch)?)
+    }
+
+    /// Writes `rows`, turning each batch of them into columns with `columns`.
+    pub fn extend<R>(
+        &mut self,
+        rows: impl Iterator<Item = R>,
+        columns: impl Fn(&[R]) -> Vec<arrow::array::ArrayRef>,
+    ) -> Result<()> {
+        let mut rows = rows.peekable();
+        while rows.peek().is_some() {
+            self.push(columns(&rows.by_ref().take(BATCH_ROWS).collect::<Vec<_>>()))?;
+        }
+        Ok(())
+    }
+
+    /// The file and its number of rows.
+    pub fn save(self, lake: &Lake, folder: &str) -> Result<(Blob, u64)> {
+        Ok((lake.write(folder, "parquet", self.writer.into_inner()?.into())?, self.rows))
+    }
+}
+
+/// The batches of a derived file, after its checksum has been verified.
+pub fn read(lake: &Lake, blob: &Blob) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let bytes: Bytes = lake.read(blob)?;
+    Ok(ParquetRecordBatchReaderBuilder::try_new(bytes)?
+        .with_batch_size(BATCH_ROWS)
+        .build()?
+        .map(|batch| Ok(batch?)))
+}

@@ -1,0 +1,116 @@
+//! The threads and memory that a command may use.
+
+use std::collections::VecDeque;
+use std::num::NonZeroUsize;
+use std::sync::{Arc, mpsc};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+use crate::{Error, Result};
+
+const MIB: usize = 1 << 20;
+
+/// Limits on a command. By default it uses every core, and plans for half of the machine's memory.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Resources {
+    pub threads: Option<NonZeroUsize>,
+    pub memory_limit: Option<usize>,
+}
+
+/// A pool for work that needs no order. The calling thread does the rest, and must not be one of the pool's.
+#[derive(Clone, Debug)]
+pub struct Workers {
+    pool: Option<Arc<ThreadPool>>,
+    pub threads: usize,
+    pub memory: usize,
+}
+
+pub struct Task<T>(mpsc::Receiver<Result<T>>);
+
+impl<T> Task<T> {
+    pub fn wait(self) -> Result<T> {
+        self.0.recv().map_err(|_| Error::Internal("a worker thread stopped".into()))?
+    }
+}
+
+/// The smaller of physical memory and the container's limit.
+fn machine_memory() -> usize {
+    let ram = MemoryRefreshKind::nothing().with_ram();
+    let system = System::new_with_specifics(RefreshKind::nothing().with_memory(ram));
+    let container = system.cgroup_limits().map(|limits| limits.total_memory);
+    let known = container.into_iter().chain([system.total_memory()]).filter(|bytes| *bytes > 0);
+    known.min().map_or(8192 * MIB, |bytes| bytes.try_into().unwrap_or(usize::MAX))
+}
+
+impl Workers {
+    pub fn new(resources: Resources) -> Result<Self> {
+        let threads = resources
+            .threads
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, usize::from);
+        // With a handler, a panic fails its task and not the process.
+        let pool = || {
+            ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build().map(Arc::new)
+        };
+        let pool = (threads > 1).then(pool).transpose().map_err(std::io::Error::other)?;
+        Ok(Self {
+            pool,
+            threads,
+            memory: resources.memory_limit.unwrap_or_else(|| machine_memory() / 2),
+        })
+    }
+
+    /// How many tasks to keep in flight.
+    pub fn lookahead(&self) -> usize {
+        if self.pool.is_some() { self.threads + 2 } else { 1 }
+    }
+
+    /// The text that one task parses. Large enough that a typical poll file is read whole.
+    pub fn chunk_bytes(&self) -> usize {
+        (self.memory / 32 / self.lookahead()).clamp(MIB / 4, 8 * MIB)
+    }
+
+    /// The rows of a Parquet row group. Each group repeats its dictionary of VCs, so more is smaller.
+    pub fn group_rows(&self) -> usize {
+        (self.memory / 512 / (self.threads + 2)).clamp(16_384, 1 << 20)
+    }
+
+    /// The bytes of records that may be held for sorting.
+    pub fn sort_bytes(&self) -> usize {
+        (self.memory / 6).min(512 * MIB)
+    }
+
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Task<T> {
+        let (send, receive) = mpsc::sync_channel(1);
+        let task = move || drop(send.send(work()));
+        match &self.pool {
+            Some(pool) => pool.spawn_fifo(task),
+            None => task(),
+        }
+        Task(receive)
+    }
+
+    /// Applies `work` to each item on the pool, a few items ahead, and yields the results in order.
+    pub fn map<I, T, F>(&self, items: I, work: F) -> impl Iterator<Item = Result<T>> + use<I, T, F>
+    where
+        I: IntoIterator<Item: Send + 'static>,
+        T: Send + 'static,
+        F: Fn(I::Item) -> Result<T> + Send + Sync + 'static,
+    {
+        let (workers, work) = (self.clone(), Arc::new(work));
+        let (mut items, mut running) = (items.into_iter().fuse(), VecDeque::new());
+        std::iter::from_fn(move || {
+            while running.len() < workers.lookahead()
+                && let Some(item) = items.next()
+            {
+                let work = Arc::clone(&work);
+                running.push_back(workers.spawn(move || work(item)));
+            }
+            running.pop_front().map(Task::wait)
+        })
+    }
+}
