@@ -5,6 +5,7 @@
 pub mod block;
 pub mod consecutive;
 pub mod counter;
+pub mod doubt;
 pub mod figures;
 pub mod incident;
 pub mod marks;

@@ -17,6 +17,7 @@ pub enum Table {
     Tickets,
     Maintenance,
     Tests,
+    Adjustments,
 }
 
 /// What a column holds.
@@ -103,6 +104,21 @@ const PORT_POLL: &[Column] = &[
     optional("received", Kind::Count, "Frames received, cumulative"),
 ];
 
+const POLLER: &[Column] = &[
+    optional("origin", Kind::Text, "Who polled; each poller's counts are a series of their own"),
+    optional(
+        "discontinuity",
+        Kind::Count,
+        "A number that changes when the counts are cleared, such as ifCounterDiscontinuityTime",
+    ),
+];
+
+const HOLD: Column = optional(
+    "hold_s",
+    Kind::Number,
+    "How long this row lasts at most, up to a day, in place of the source's `hold`",
+);
+
 const INVENTORY: &[Column] = &[
     VC_ID,
     optional("from", Kind::Time, "When the row came into force; empty is unbounded"),
@@ -130,6 +146,17 @@ const STATUS: &[Column] = &[
         Kind::Choice(&["active", "inactive", "unknown"]),
         "`up` and `down` also serve",
     ),
+    optional(
+        "sequence",
+        Kind::Count,
+        "Orders events that have the same time; the highest is the last",
+    ),
+    optional(
+        "in_full_list",
+        Kind::Flag,
+        "The row is part of a complete list of current states, which ends those of the VCs that it leaves out",
+    ),
+    HOLD,
 ];
 
 const PROBES: &[Column] = &[
@@ -138,6 +165,8 @@ const PROBES: &[Column] = &[
     optional("sent", Kind::Count, "Messages sent; 1 if empty"),
     required("received", Kind::Count, "Replies received"),
     optional("user_frames", Kind::Count, "User frames received meanwhile"),
+    optional("origin", Kind::Text, "Who probed; a reply to any prober proves the VC up"),
+    HOLD,
 ];
 
 const TICKETS: &[Column] = &[
@@ -155,8 +184,22 @@ const MAINTENANCE: &[Column] = &[
     optional("reason", Kind::Text, "What it was for"),
 ];
 
+const ADJUSTMENTS: &[Column] = &[
+    required("vc_id", Kind::Text, "The VC, or `*` for every VC"),
+    required("start", Kind::Time, "When the time that is ruled on began"),
+    required("end", Kind::Time, "When it ended"),
+    required(
+        "action",
+        Kind::Choice(&["exclude", "available", "unavailable", "confirm"]),
+        "What that time counts as; `confirm` accepts the evidence as it is",
+    ),
+    required("reason", Kind::Text, "Why, for the report"),
+    optional("by", Kind::Text, "Who decided"),
+    optional("sla", Kind::Text, "The one contract that it applies to; empty for every figure"),
+];
+
 impl Table {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Inventory,
         Self::Accounting,
         Self::Counters,
@@ -166,6 +209,7 @@ impl Table {
         Self::Tickets,
         Self::Maintenance,
         Self::Tests,
+        Self::Adjustments,
     ];
 
     pub fn name(self) -> &'static str {
@@ -179,6 +223,7 @@ impl Table {
             Self::Tickets => "tickets",
             Self::Maintenance => "maintenance",
             Self::Tests => "tests",
+            Self::Adjustments => "adjustments",
         }
     }
 
@@ -190,13 +235,14 @@ impl Table {
         let parts: &[&[Column]] = match self {
             Self::Inventory => &[INVENTORY],
             Self::Accounting => &[BLOCK, COUNTS, ERROR_COUNTS],
-            Self::Counters => &[POLL, COUNTS],
-            Self::PortCounters => &[PORT_POLL],
+            Self::Counters => &[POLL, COUNTS, POLLER],
+            Self::PortCounters => &[PORT_POLL, POLLER],
             Self::Status => &[STATUS],
             Self::Probes => &[PROBES],
             Self::Tickets => &[TICKETS],
             Self::Maintenance => &[MAINTENANCE],
             Self::Tests => &[BLOCK, COUNTS, TEST],
+            Self::Adjustments => &[ADJUSTMENTS],
         };
         parts.iter().copied().flatten()
     }
@@ -210,20 +256,31 @@ impl Table {
         if self == Self::PortCounters { "port" } else { "vc_id" }
     }
 
-    /// The middle part of the key, which tells one subject's series apart.
-    pub fn series(self) -> Option<&'static str> {
+    /// The middle columns of the key, which tell one subject's series apart. At most one is text.
+    pub fn series(self) -> &'static [&'static str] {
         match self {
-            Self::Accounting | Self::Counters | Self::Tests => Some("direction"),
-            Self::Status => Some("origin"),
-            _ => None,
+            Self::Accounting | Self::Tests => &["direction"],
+            Self::Counters => &["direction", "origin"],
+            Self::Status | Self::Probes | Self::PortCounters => &["origin"],
+            Self::Adjustments => &["sla"],
+            Self::Inventory | Self::Tickets | Self::Maintenance => &[],
         }
+    }
+
+    /// Every column of the key.
+    pub fn key(self) -> impl Iterator<Item = &'static str> {
+        [self.subject()].into_iter().chain(self.series().iter().copied()).chain([self.time()])
     }
 
     /// The last part of the key.
     pub fn time(self) -> &'static str {
         match self {
             Self::Inventory => "from",
-            Self::Accounting | Self::Tickets | Self::Maintenance | Self::Tests => "start",
+            Self::Accounting
+            | Self::Tickets
+            | Self::Maintenance
+            | Self::Tests
+            | Self::Adjustments => "start",
             Self::Counters | Self::PortCounters | Self::Status | Self::Probes => "time",
         }
     }
@@ -235,17 +292,20 @@ impl Table {
 
     /// Whether all of one delivery's rows with one key are kept, rather than only its last.
     pub fn superimposes(self) -> bool {
-        matches!(self, Self::Accounting | Self::Tickets | Self::Maintenance | Self::Tests)
+        matches!(
+            self,
+            Self::Accounting | Self::Tickets | Self::Maintenance | Self::Tests | Self::Adjustments
+        )
     }
 
     /// Whether this is a list that people edit and export whole, rather than a feed that grows by the day.
     pub fn is_register(self) -> bool {
-        matches!(self, Self::Inventory | Self::Tickets | Self::Maintenance)
+        matches!(self, Self::Inventory | Self::Tickets | Self::Maintenance | Self::Adjustments)
     }
 
     /// Whether its rows give verdicts.
     pub fn is_evidence(self) -> bool {
-        !matches!(self, Self::Inventory | Self::Maintenance | Self::Tests)
+        !matches!(self, Self::Inventory | Self::Maintenance | Self::Tests | Self::Adjustments)
     }
 
     /// Whether its raw records can be deleted once timelines hold their verdicts.
@@ -268,8 +328,7 @@ mod tests {
     #[test]
     fn keys_and_counts_name_real_columns() {
         for table in Table::ALL {
-            let key = [Some(table.subject()), table.series(), Some(table.time())];
-            assert!(key.into_iter().flatten().all(|name| table.column(name).is_some()), "{table}");
+            assert!(table.key().all(|name| table.column(name).is_some()), "{table}");
         }
         assert!(COUNTS.iter().map(|column| column.name).eq(Count::NAMES));
     }

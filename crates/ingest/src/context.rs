@@ -89,7 +89,11 @@ impl Context {
 
     pub fn remarks(&self) -> Remarks {
         let list = |set: &Mutex<BTreeSet<String>>| lock(set).iter().cloned().collect();
-        Remarks { unused_columns: list(&self.unused), notes: list(&self.notes) }
+        Remarks {
+            unused_columns: list(&self.unused),
+            notes: list(&self.notes),
+            caveats: Vec::new(),
+        }
     }
 
     /// What the file shows up to its first date that fits only one order.

@@ -92,6 +92,7 @@ pub struct Records {
 pub struct Remarks {
     pub unused_columns: Vec<String>,
     pub notes: Vec<String>,
+    pub caveats: Vec<x147_core::doubt::Caveat>,
 }
 
 /// How a kind of column is held in a batch.

@@ -110,18 +110,20 @@ impl Sequencer {
         };
         let times = times.as_primitive::<TimestampMicrosecondType>();
         let instants = Timestamp::slice(times.values());
-        let kinds = table.series().and_then(|name| batch.column_by_name(name));
+        let kinds: Vec<_> =
+            table.series().iter().filter_map(|name| batch.column_by_name(name)).collect();
         let (mut folds, mut moved, mut key) =
             (parsed.folds.iter().peekable(), Vec::new(), Vec::new());
         for row in (0..batch.num_rows()).filter(|row| times.is_valid(*row)) {
             key.clear();
             key.extend(parsed.subjects().value(row).bytes().chain([0xff]));
-            match kinds.filter(|kinds| kinds.is_valid(row)) {
-                Some(kinds) => match kinds.as_string_opt::<i32>() {
+            for kinds in &kinds {
+                match kinds.as_string_opt::<i32>() {
+                    _ if kinds.is_null(row) => {}
                     Some(origins) => key.extend(origins.value(row).bytes()),
                     None => key.push(kinds.as_primitive::<UInt8Type>().value(row)),
-                },
-                None => key.push(0xff),
+                }
+                key.push(0xff);
             }
             let series = match all.get_mut(&key) {
                 Some(series) => series,

@@ -24,6 +24,9 @@ pub struct Audit {
     /// The least share of scheduled time that must have been observed for a final report.
     #[serde(with = "As::<Fraction>")]
     pub min_coverage: f64,
+    /// What a standing doubt does to `report --final`: `warn` by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub doubts: Option<OnDoubt>,
     /// The severity of built-in audits. Each warns unless it is named here.
     #[schemars(extend("propertyNames" = {"enum": Audit::BUILT_IN}))]
     pub checks: BTreeMap<String, Severity>,
@@ -61,10 +64,19 @@ words! {
     }
 }
 
+words! {
+    pub enum OnDoubt {
+        /// The report is filed, and declares its doubts.
+        Warn = "warn",
+        /// Nothing is filed, and the command exits 3.
+        Fail = "fail",
+    }
+}
+
 impl Default for Audit {
     fn default() -> Self {
-        let (checks, custom) = Default::default();
-        Self { max_rejects: Threshold::one_in(1000), min_coverage: 0.95, checks, custom }
+        let (doubts, checks, custom) = Default::default();
+        Self { max_rejects: Threshold::one_in(1000), min_coverage: 0.95, doubts, checks, custom }
     }
 }
 

@@ -18,6 +18,10 @@ pub(crate) struct Exclusions {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schemars(with = "Vec<As<String>>")]
     pub ticket_causes: Vec<String>,
+    /// A ticket whose `cause` is exactly one of these takes its time out of scheduled time, whatever saw the outage.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<As<String>>")]
+    pub outage_causes: Vec<String>,
     /// Weekly maintenance windows, by name. They count as rows of the `maintenance` table do.
     maintenance: BTreeMap<String, WindowKeys>,
 }

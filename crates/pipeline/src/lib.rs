@@ -20,7 +20,7 @@ mod words;
 pub mod yaml;
 
 pub use assess::Assess;
-pub use audit::{Audit, CustomAudit, Severity};
+pub use audit::{Audit, CustomAudit, OnDoubt, Severity};
 pub use error::{PipelineError, nearest};
 pub use exclusions::RecurringWindow;
 pub use pipeline::Pipeline;

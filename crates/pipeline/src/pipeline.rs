@@ -136,6 +136,11 @@ impl Pipeline {
         &self.exclusions.ticket_causes
     }
 
+    /// The causes whose tickets take their time out.
+    pub fn outage_causes(&self) -> &[String] {
+        &self.exclusions.outage_causes
+    }
+
     /// A path of the pipeline's made absolute. A URL is unchanged.
     pub fn locate(&self, path: &str) -> String {
         if is_url(path) {

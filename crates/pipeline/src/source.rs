@@ -91,12 +91,15 @@ pub struct Source {
     /// Two polls further apart than this make no block: `20m` by default.
     #[serde(default, with = "Maybe::<Duration>")]
     pub(crate) max_gap: Option<Duration>,
-    /// A counter that would have had to rise this fast to wrap was reset.
+    /// The line rate. A count that rose faster than this, by wrapping or not, makes no block.
     #[schemars(range(min = 1))]
     pub(crate) max_frames_per_s: Option<u64>,
-    /// The longest that a probe's verdict lasts: `5m` by default.
+    /// How old an agent's counts may be when they are read, such as `60s`. Lag up to this is never taken for loss.
     #[serde(default, with = "Maybe::<Duration>")]
-    pub(crate) hold: Option<Duration>,
+    pub(crate) counter_lag: Option<Duration>,
+    /// The longest that a probe's verdict lasts, `5m` by default; or that a polled state does, by default until the next.
+    #[serde(default, with = "Maybe::<Duration>")]
+    pub hold: Option<Duration>,
     /// A probe row with no user frames is unavailable when it lost more than this share.
     #[serde(default, with = "Maybe::<Ratio>")]
     pub max_loss: Option<Threshold>,
@@ -161,6 +164,7 @@ const PARSE_KEYS: &[&str] = &[
 
 const RULE_KEYS: &[&str] = &[
     "counter_bits",
+    "counter_lag",
     "dating",
     "directions",
     "hold",

@@ -15,8 +15,11 @@ fn tables_of(key: &str) -> &'static [Table] {
     use Table::*;
     match key {
         "directions" => &[Accounting, Counters, PortCounters, Tests],
-        "counter_bits" | "max_gap" | "max_frames_per_s" => &[Counters, PortCounters],
-        "hold" | "max_loss" => &[Probes],
+        "counter_bits" | "max_gap" | "max_frames_per_s" | "counter_lag" => {
+            &[Counters, PortCounters]
+        }
+        "hold" => &[Probes, Status],
+        "max_loss" => &[Probes],
         "covers" | "initial" => &[Status, Tickets],
         "rule" | "n" | "threshold" | "p" | "dating" | "interval" => &[Accounting],
         "device" => Format::Snmpwalk.tables(),

@@ -363,6 +363,7 @@ impl SourceReader<'_> {
             )));
         }
         let remarks = sequencer.finish();
+        outcome.delivery.caveats = remarks.caveats;
         outcome.unused_columns = remarks.unused_columns;
         outcome.notes.extend(remarks.notes);
         Ok(last_rows.map_or(Ok(()), |rows| self.take(rows, outcome))?)

@@ -102,15 +102,13 @@ fn winners(table: Table, held: &[Rows], corrected_days: &mut BTreeSet<Day>) -> R
             optional::<Times>(&rows.batch, table.time()),
             required::<UInt64Array>(&rows.batch, "delivery")?,
         );
-        let series: Vec<u32> = match table.series() {
-            Some("origin") => origins.intern_all(&columns::text_or_nulls(&rows.batch, "origin")),
-            named => {
-                let directions = named.and_then(|name| optional::<UInt8Array>(&rows.batch, name));
-                (0..rows.len())
-                    .map(|row| Direction::from_code(cell(directions, row)) as u32)
-                    .collect()
-            }
-        };
+        let directions = optional::<UInt8Array>(&rows.batch, "direction");
+        let mut series: Vec<u32> =
+            (0..rows.len()).map(|row| Direction::from_code(cell(directions, row)) as u32).collect();
+        if let Some(text) = table.series().iter().find(|name| **name != "direction") {
+            let ids = origins.intern_all(&columns::text_or_nulls(&rows.batch, text));
+            series.iter_mut().zip(ids).for_each(|(series, id)| *series += 3 * id);
+        }
         places.extend((0..deliveries.len()).map(|row| Place {
             key: (
                 rows.subjects[row],

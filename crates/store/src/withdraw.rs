@@ -15,14 +15,13 @@ use crate::files::writer::RecordWriter;
 use crate::names::Names;
 use crate::workers::Workers;
 
-type RowKey = (String, String, Option<Timestamp>);
+type RowKey = (Vec<String>, Option<Timestamp>);
 
 fn row_key(table: Table, batch: &RecordBatch, row: usize) -> RowKey {
-    let text = |name: Option<&str>| array_value_to_string(batch.column_by_name(name?)?, row).ok();
-    let (subject, series) = (text(Some(table.subject())), text(table.series()));
+    let text = |name: &str| array_value_to_string(batch.column_by_name(name)?, row).ok();
+    let names = table.key().filter(|name| *name != table.time());
     (
-        subject.unwrap_or_default(),
-        series.unwrap_or_default(),
+        names.map(|name| text(name).unwrap_or_default()).collect(),
         time_cell(optional::<Times>(batch, table.time()), row),
     )
 }

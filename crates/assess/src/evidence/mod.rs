@@ -112,7 +112,7 @@ pub fn of(table: Table) -> Option<&'static dyn Evidence> {
         Table::Status => &status::Status,
         Table::Probes => &probes::Probes,
         Table::Tickets => &tickets::Tickets,
-        Table::Inventory | Table::Maintenance | Table::Tests => return None,
+        Table::Inventory | Table::Maintenance | Table::Tests | Table::Adjustments => return None,
     })
 }
 

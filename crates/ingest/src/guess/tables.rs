@@ -391,7 +391,7 @@ pub fn guess(sample: &Sample, file_name: &str) -> Guess {
     mapper.complete(steps.get(steps.len() / 2).copied(), offered);
     if mapper.roles.find("direction").is_none()
         && !mapper.is_filled("direction")
-        && table.series() == Some("direction")
+        && table.series().contains(&"direction")
     {
         mapper.guess.warn("has no direction, so each row speaks for both");
     }

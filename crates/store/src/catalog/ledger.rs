@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use x147_core::doubt::Caveat;
 use x147_core::time::{Duration, Interval};
 use x147_lake::Blob;
 
@@ -50,6 +51,8 @@ pub struct Delivery {
     pub longest: Duration,
     #[serde(default, skip_serializing_if = "is_default")]
     pub rejects: Vec<Blob>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub caveats: Vec<Caveat>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

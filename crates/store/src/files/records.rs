@@ -258,8 +258,7 @@ impl Selection {
         let asked = |name: &str| {
             self.columns.as_ref().is_none_or(|columns| columns.iter().any(|column| column == name))
         };
-        [Some(table.subject()), table.series(), Some(table.time()), Some("delivery")]
-            .contains(&Some(stored))
+        table.key().chain(["delivery"]).any(|name| name == stored)
             || asked(stored)
             || stored == "duration_us" && asked("end")
             || LOSSES.iter().any(|(offered, delivered, lost)| {
