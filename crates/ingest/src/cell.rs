@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::error::{ReadError, quoted};
 use crate::header::Origin;
 use crate::value::ambiguity::{Ambiguity, Evidence};
-use crate::value::clock::{self, Clock};
+use crate::value::clock::{self, Clock, Unplaced};
 use crate::value::number::{self, Decimal, Mark, Number};
 use crate::value::time::{self, Date, Suffix};
 use crate::value::word;
@@ -35,6 +35,8 @@ pub enum Meaning {
     Ratio,
     /// A block's length, held in microseconds.
     Seconds,
+    /// How long a row lasts, held as a number of seconds.
+    Hold,
     Flag,
     Choice(&'static [&'static str]),
 }
@@ -49,6 +51,7 @@ impl Meaning {
             (Kind::Time, _) => Self::Time,
             (Kind::Count, _) => Self::Count,
             (Kind::Number, "degradation") => Self::Ratio,
+            (Kind::Number, "hold_s") => Self::Hold,
             (Kind::Number, _) => Self::Number,
             (Kind::Flag, _) => Self::Flag,
             (Kind::Choice(words), _) => Self::Choice(words),
@@ -108,6 +111,11 @@ impl<'a> Reader<'a> {
             Meaning::Count => Some(self.count(text, typed)?),
             Meaning::Number | Meaning::Ratio => Some(self.float(meaning, text, typed)?.to_bits()),
             Meaning::Seconds => Some(self.seconds(text, typed)?.micros() as u64),
+            Meaning::Hold => match self.seconds(text, typed)? {
+                hold if hold > DAY => return reject("is over a day"),
+                Duration::ZERO => return reject("is no time at all"),
+                hold => Some(hold.seconds().to_bits()),
+            },
             Meaning::Flag => match word::flag(text) {
                 Some(flag) => Some(u64::from(flag)),
                 None => return reject("is not true or false; `values:` can say what it means"),
@@ -243,7 +251,7 @@ impl<'a> Reader<'a> {
         if !Interval::PLAUSIBLE.widen(DAY, DAY).contains(wall_time) {
             return reject(implausible);
         }
-        match self.clock.occurrence(wall_time, suffix) {
+        match self.occurrence(wall_time, suffix) {
             Some(Occurrence::Once(at)) if Interval::PLAUSIBLE.contains(at) => {
                 Ok(Value::One(at.micros() as u64))
             }
@@ -258,6 +266,30 @@ impl<'a> Reader<'a> {
             None => reject(
                 "names a time zone that is unknown or ambiguous; set the source's `timezone:` to it",
             ),
+        }
+    }
+
+    /// The user hears of each zone's name that could have been taken otherwise.
+    fn occurrence(&mut self, wall_time: Timestamp, suffix: Suffix<'_>) -> Option<Occurrence> {
+        let found = self.clock.occurrence(wall_time, suffix);
+        let Suffix::Name(name) = suffix else { return found.ok().map(|it| it.0) };
+        let remedy = "if that is wrong, set the source's `timezone:`";
+        match found {
+            Ok((Occurrence::Once(at), true)) => {
+                let hours = (wall_time - at).seconds() / 3600.0;
+                self.context.note(format!(
+                    "took {name}, which has several meanings, for UTC{hours:+}; {remedy}"
+                ));
+                Some(Occurrence::Once(at))
+            }
+            Ok((occurrence, _)) => Some(occurrence),
+            Err(Unplaced::Unknown) if !name.contains('/') => {
+                let zone = self.context.source().timezone.as_ref()?;
+                self.context
+                    .note(format!("took the unknown zone {} for {zone}; {remedy}", quoted(name)));
+                Some(self.clock.local(wall_time))
+            }
+            Err(_) => None,
         }
     }
 

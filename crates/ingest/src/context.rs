@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
+use x147_core::doubt::Caveat;
 use x147_pipeline::Source;
 
 use crate::error::{ReadError, Result, quoted};
@@ -25,6 +26,7 @@ pub struct Context {
     decimal_mark: OnceLock<Result<Evidence>>,
     notes: Mutex<BTreeSet<String>>,
     unused: Mutex<BTreeSet<String>>,
+    caveats: Mutex<Vec<Caveat>>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -43,6 +45,7 @@ impl Context {
             decimal_mark: OnceLock::new(),
             notes: Mutex::default(),
             unused: Mutex::default(),
+            caveats: Mutex::default(),
         }
     }
 
@@ -87,12 +90,20 @@ impl Context {
         lock(&self.unused).insert(column.to_owned());
     }
 
+    /// A file may be read more than once, so a caveat that is known is not added again.
+    pub fn caveat(&self, caveat: Caveat) {
+        let mut caveats = lock(&self.caveats);
+        if !caveats.contains(&caveat) {
+            caveats.push(caveat);
+        }
+    }
+
     pub fn remarks(&self) -> Remarks {
         let list = |set: &Mutex<BTreeSet<String>>| lock(set).iter().cloned().collect();
         Remarks {
             unused_columns: list(&self.unused),
             notes: list(&self.notes),
-            caveats: Vec::new(),
+            caveats: lock(&self.caveats).clone(),
         }
     }
 

@@ -107,7 +107,19 @@ impl Plan {
     fn bind_table(&mut self) -> Result<Vec<Field>> {
         let (table, context) = (self.table(), self.context.clone());
         let has_blocks = matches!(table, Table::Accounting | Table::Tests);
-        let duration = if has_blocks { self.output(DURATION, Meaning::Seconds)? } else { None };
+        // Beside an end, a ticket's duration is often its age so far, so it must then be asked for.
+        let is_listed = matches!(table, Table::Tickets | Table::Maintenance);
+        let is_named = |name: &str| {
+            let source = context.source();
+            [&source.columns, &source.derive, &source.defaults]
+                .iter()
+                .any(|it| it.contains_key(name))
+        };
+        let has_end = is_named("end") || header::find(&self.header, "end")?.is_some();
+        let duration = match has_blocks || (is_listed && (is_named(DURATION) || !has_end)) {
+            true => self.output(DURATION, Meaning::Seconds)?,
+            false => None,
+        };
         let mut fields = Vec::new();
         for column in table.columns() {
             let meaning = Meaning::of(table, column);
@@ -294,7 +306,7 @@ impl Plan {
         };
         let wanted = match name {
             _ if sought != name => format!("{} for `{name}`", quoted(sought)),
-            "end" if self.table() != Table::Maintenance => format!("`end` or `{DURATION}`"),
+            "end" if self.table() != Table::Adjustments => format!("`end` or `{DURATION}`"),
             _ => format!("`{name}`"),
         };
         let mut listed: Vec<_> = names.take(21).map(quoted).collect();

@@ -115,7 +115,7 @@ impl Source {
 
     fn check_columns(&self) -> Result<(), Flaw> {
         let mut ours: Vec<_> = self.table.columns().map(|column| column.name).collect();
-        if matches!(self.table, Table::Accounting | Table::Tests) {
+        if self.table.column("end").is_some() && self.table != Table::Adjustments {
             ours.push("duration_s");
         }
         let named =

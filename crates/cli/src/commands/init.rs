@@ -51,13 +51,14 @@ const OUTLINE: &str =
 ";
 
 const POLICIES: &str = "
+audit: {doubts: fail}  # no report is filed while `doubts(period)` has a row that nobody has settled
+
 # These are the defaults.
 # assess:
 #   thresholds: {c1: 0.1, c2: 0.25}  # a block that loses more of its committed, or excess, frames is unavailable
 #   idle: unknown                    # or available: time in which nothing was sent
 #   unknown: exclude                 # or available, unavailable: time that nothing observed
 #   maintenance: exclude             # or available, ignore
-# audit: {max_rejects: 0.001, min_coverage: 0.95}
 ";
 
 /// One entry of `sources`.

@@ -89,6 +89,10 @@ impl FixedColumn {
                     || fraction(start, end).map(|(digits, scale)| digits as f64 / scale as f64);
                 whole.or_else(part).map(f64::to_bits)
             }),
+            Meaning::Hold => self.each(cells, block, |_, _, start, end| {
+                let seconds = count(start, end).filter(|it| (1..=86_400).contains(it))?;
+                Some((seconds as f64).to_bits())
+            }),
             _ => self.each(cells, block, |_, _, _, _| None),
         }
     }
@@ -195,7 +199,7 @@ impl FixedColumn {
                 let times = TimestampMicrosecondArray::new(Buffer::from_vec(values).into(), nulls);
                 Arc::new(times.with_timezone("UTC"))
             }
-            Meaning::Number | Meaning::Ratio => {
+            Meaning::Number | Meaning::Ratio | Meaning::Hold => {
                 Arc::new(Float64Array::new(Buffer::from_vec(values).into(), nulls))
             }
             Meaning::Flag => {

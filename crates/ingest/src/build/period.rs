@@ -64,7 +64,7 @@ pub(super) fn complete(
     };
     let is_block = matches!(table, Table::Accounting | Table::Tests);
     let from_duration = match durations {
-        Some(durations) => fill(starts, ends, durations, block),
+        Some(durations) => fill(starts, ends, durations, table == Table::Tickets, block),
         None => Vec::new(),
     };
     // An end that occurred twice is the first one that follows its start.
@@ -119,6 +119,7 @@ fn fill(
     starts: &FixedColumn,
     ends: &mut FixedColumn,
     durations: &mut FixedColumn,
+    may_be_open: bool,
     block: &mut Block<'_>,
 ) -> Vec<bool> {
     let (base, count) = (block.base, durations.values.len());
@@ -138,7 +139,11 @@ fn fill(
     }
     if !durations.nulls.0.is_empty() {
         for row in (0..count).filter(|row| filled[*row] && durations.nulls.get(*row)) {
-            block.reject(row, || format!("end and {DURATION} are both empty"));
+            if may_be_open {
+                ends.nulls.set(base + row);
+            } else {
+                block.reject(row, || format!("end and {DURATION} are both empty"));
+            }
         }
     }
     durations.values.clear();

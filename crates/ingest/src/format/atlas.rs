@@ -18,6 +18,8 @@ use crate::value::ambiguity::Ambiguity;
 
 /// Our columns and the keys that fill them. `rcvd` leaves out duplicate replies, as it should.
 const PROBES: &[(&str, &str)] = &[("time", "timestamp"), ("received", "rcvd")];
+const HOLD: (&str, &str) = ("hold_s", "step");
+const PROBER: (&str, &str) = ("origin", "prb_id");
 const BLOCKS: &[(&str, &str)] =
     &[("start", "timestamp"), (DURATION, "step"), ("offered_c", "sent"), ("delivered_c", "rcvd")];
 
@@ -51,7 +53,12 @@ pub fn begins(head: &[u8]) -> bool {
 pub fn parse(context: &Arc<Context>, framed: &Framed, ambiguity: Ambiguity) -> Result<Parsed> {
     let source = context.source();
     let ours = if source.table == Table::Accounting { BLOCKS } else { PROBES };
-    let columns = ours.iter().copied().chain(KEYS.map(|key| (key, key)));
+    let is_probes = source.table == Table::Probes;
+    // Our own `vc_id` names the prober. Another may be shared by several, each with its own view.
+    let is_shared = [&source.columns, &source.derive].iter().any(|it| it.contains_key("vc_id"));
+    let extra = [(HOLD, source.hold.is_none()), (PROBER, is_shared)];
+    let extra = extra.into_iter().filter(|it| is_probes && it.1).map(|it| it.0);
+    let columns = ours.iter().copied().chain(extra).chain(KEYS.map(|key| (key, key)));
     let header = ["vc_id"].into_iter().chain(columns.clone().map(|(name, _)| name));
     let plan = Plan::bind(context, header.map(str::to_owned).collect(), Origin::Ours)?;
     let records = framed.records();
@@ -87,6 +94,10 @@ pub fn parse(context: &Arc<Context>, framed: &Framed, ambiguity: Ambiguity) -> R
                     "results with no `step` are taken to last {USUAL_STEP} s; if that is wrong, set `defaults: {{{DURATION}: ...}}`"
                 ));
                 value = USUAL_STEP.to_owned();
+            }
+            if name == HOLD.0 {
+                let step = value.parse::<u64>().ok().filter(|step| *step > 0);
+                value = step.map_or(String::new(), |step| step.min(86_400).to_string());
             }
             buffer.typed_cell(value.as_bytes(), true);
         }

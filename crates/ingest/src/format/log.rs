@@ -28,6 +28,8 @@ pub struct Found {
     rejects: Vec<Reject>,
     /// Lines about other things.
     pub skipped: u64,
+    /// The line in hand is the file's last and has no line end, so it may be cut short.
+    pub is_unended: bool,
 }
 
 impl Found {
@@ -81,7 +83,7 @@ impl<I: Interpreter> Reader for Log<I> {
             return Ok(None);
         }
         let rows = GridBuffer::new(self.plan.header.len());
-        let mut found = Found { rows, rejects: Vec::new(), skipped: 0 };
+        let mut found = Found { rows, rejects: Vec::new(), skipped: 0, is_unended: false };
         if self.in_hand.is_none() {
             self.in_hand = self.text.lines(size)?.map(|piece| {
                 let first_line = piece.first_line;
@@ -94,6 +96,7 @@ impl<I: Interpreter> Reader for Log<I> {
         {
             let end = memchr(b'\n', &piece[*at..]).map_or(piece.len(), |length| *at + length + 1);
             let text = trim(&piece[*at..end]);
+            found.is_unended = !piece[..end].ends_with(b"\n");
             if !text.is_empty() {
                 self.interpreter.line(Line { number: *number, text }, &mut found)?;
             }

@@ -4,6 +4,7 @@ mod atlas;
 mod csv;
 mod json;
 mod log;
+mod lookalike;
 mod nagios;
 mod parquet;
 mod snmp;

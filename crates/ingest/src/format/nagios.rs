@@ -33,12 +33,12 @@ fn vc_id((host, service): &Subject) -> String {
 }
 
 enum Event<'a> {
-    /// `is_current` for the list of all states that begins each file.
+    /// `list` is the first word of a line in a list of states: `CURRENT` or `INITIAL`.
     State {
         subject: Subject,
         word: &'a str,
         is_hard: bool,
-        is_current: bool,
+        list: Option<&'a str>,
     },
     Downtime {
         subject: Subject,
@@ -47,6 +47,10 @@ enum Event<'a> {
     Stopping,
     Reloading,
     Starting,
+    /// A second copy of the monitor found the first one running.
+    Duplicate,
+    /// Only a monitor that is running writes this.
+    Routine,
     CutShort,
     Other,
 }
@@ -72,7 +76,7 @@ fn event(text: &str) -> Event<'_> {
                 subject,
                 word,
                 is_hard: firmness == "HARD",
-                is_current: kind.ends_with("STATE"),
+                list: kind.split(' ').next().filter(|_| kind.ends_with("STATE")),
             },
             _ => Event::CutShort,
         },
@@ -82,6 +86,18 @@ fn event(text: &str) -> Event<'_> {
             }
             _ => Event::CutShort,
         },
+        "HOST NOTIFICATION" | "SERVICE NOTIFICATION" | "LOG ROTATION" => Event::Routine,
+        _ if kind.starts_with("Auto-save of retention data") => Event::Routine,
+        // These quote what people and plugins wrote, which may be any words.
+        _ if !details.is_empty() && kind.contains(' ') && !kind.contains(char::is_lowercase) => {
+            Event::Other
+        }
+        _ if text.contains("held by another instance") => Event::Duplicate,
+        _ if text.contains("Bailing out")
+            || text.trim_start_matches("Error: ").starts_with("Aborting") =>
+        {
+            Event::Stopping
+        }
         _ if kind.starts_with("Caught ") && kind.contains("restarting") => Event::Reloading,
         _ if kind.starts_with("Caught ") && kind.contains("shutting down") => Event::Stopping,
         _ if ["Successfully shutdown", "PROGRAM_SHUTDOWN"]
@@ -116,6 +132,9 @@ pub fn open(context: &Arc<Context>, text: Text) -> Result<Box<dyn Reader>> {
                 known: BTreeMap::new(),
                 monitor: Monitor::Running,
                 last_time: None,
+                list: Vec::new(),
+                is_list_whole: true,
+                has_just_started: false,
             },
         )
     }
@@ -124,8 +143,22 @@ pub fn open(context: &Arc<Context>, text: Text) -> Result<Box<dyn Reader>> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Monitor {
     Running,
-    Reloading,
+    /// Since this time.
+    Reloading(i64),
     Stopped,
+    /// Running, while a second copy gives up.
+    Duplicated,
+}
+
+/// The most seconds that a reload, or the writing of a list of states, takes.
+const BRIEFLY: i64 = 300;
+
+struct Listed {
+    line: u64,
+    text: String,
+    time: i64,
+    subject: Subject,
+    state: String,
 }
 
 struct States {
@@ -134,6 +167,11 @@ struct States {
     known: BTreeMap<Subject, String>,
     monitor: Monitor,
     last_time: Option<i64>,
+    /// The list of states that is being read.
+    list: Vec<Listed>,
+    is_list_whole: bool,
+    /// Initial states name everything only after a start. After a reload they may name only what is new.
+    has_just_started: bool,
 }
 
 impl States {
@@ -152,6 +190,24 @@ impl States {
         }
     }
 
+    /// Gives the rows of a list one time, so that they are one list.
+    fn end_list(&mut self, found: &mut Found) {
+        let is_whole = std::mem::replace(&mut self.is_list_whole, true);
+        let Some(time) = self.list.first().map(|first| first.time.to_string()) else { return };
+        if is_whole {
+            self.known.clear();
+        }
+        for Listed { line, text, subject, state, .. } in self.list.drain(..) {
+            let (id, flag) = (vc_id(&subject), if is_whole { "true" } else { "" });
+            found.row(
+                Line { number: line, text: &text },
+                &[&id, &time, &state, &subject.0, &subject.1, flag],
+            );
+            self.known.insert(subject, state);
+        }
+        self.has_just_started = false;
+    }
+
     /// A row for every subject: its last hard state if the monitor is watching, else unknown.
     fn restate(&self, line: Line<'_>, time: i64, is_watching: bool, found: &mut Found) {
         let (time, line) = (time.to_string(), Line { text: "", ..line });
@@ -164,7 +220,7 @@ impl States {
 
 impl Interpreter for States {
     fn columns(&self) -> &'static [&'static str] {
-        &["vc_id", "time", "state", "host", "service"]
+        &["vc_id", "time", "state", "host", "service", "in_full_list"]
     }
 
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()> {
@@ -172,43 +228,77 @@ impl Interpreter for States {
             found.skipped += 1;
             return Ok(());
         };
-        let last_time = self.last_time.replace(time);
-        match (event(text), self.monitor) {
-            (Event::State { subject, word, is_hard, is_current }, _) if is_hard || is_current => {
+        let (last_time, event) = (self.last_time.replace(time), event(text));
+        let is_listed = matches!(event, Event::State { list: Some(_), .. });
+        if matches!(event, Event::CutShort) && text.contains(" STATE") {
+            self.is_list_whole = false;
+        } else if !is_listed || self.list.first().is_some_and(|it| (time - it.time).abs() > BRIEFLY)
+        {
+            self.end_list(found);
+        }
+        if matches!(event, Event::State { .. } | Event::Routine) {
+            if self.monitor == Monitor::Stopped && !is_listed {
+                self.restate(line, time, true, found);
+            }
+            self.monitor = Monitor::Running;
+        }
+        match (event, self.monitor) {
+            (Event::State { subject, word, is_hard, list }, _) => {
                 // A problem is soft only while the last hard state was a good one.
-                let word = if is_hard { word } else { "OK" };
+                let word = if is_hard || list.is_none() { word } else { "OK" };
                 let Some(state) = self.state(word) else {
                     found
                         .reject(line, format!("the state {} is not one of Nagios's", quoted(word)));
+                    self.is_list_whole = list.is_none();
                     return Ok(());
                 };
-                found.row(
-                    line,
-                    &[&vc_id(&subject), &time.to_string(), state, &subject.0, &subject.1],
-                );
-                self.known.insert(subject, state.to_owned());
+                // A recovery may be logged as soft, with no hard one after it.
+                let is_good = state == "active" || ["OK", "UP"].contains(&word);
+                let recovers = is_good && self.known.get(&subject).is_none_or(|it| it != state);
+                let state = state.to_owned();
+                if let Some(list) = list {
+                    self.is_list_whole &= list == "CURRENT" || self.has_just_started;
+                    let (line, text) = (line.number, line.text.to_owned());
+                    self.list.push(Listed { line, text, time, subject, state });
+                } else if is_hard || recovers {
+                    found.row(
+                        line,
+                        &[&vc_id(&subject), &time.to_string(), &state, &subject.0, &subject.1],
+                    );
+                    self.known.insert(subject, state);
+                } else {
+                    found.skipped += 1;
+                }
             }
             (Event::CutShort, _) => found.reject(line, CUT_SHORT),
-            (Event::Stopping, Monitor::Running | Monitor::Reloading) => {
+            (Event::Duplicate, Monitor::Running) => self.monitor = Monitor::Duplicated,
+            (Event::Stopping, Monitor::Duplicated) if text.contains("Bailing out") => {}
+            (Event::Stopping, was) if was != Monitor::Stopped => {
                 self.restate(line, time, false, found);
                 self.monitor = Monitor::Stopped;
             }
-            (Event::Reloading, Monitor::Running) => self.monitor = Monitor::Reloading,
+            (Event::Reloading, Monitor::Running) => self.monitor = Monitor::Reloading(time),
             (Event::Starting, was) => {
                 // A start with no stop follows a crash, some time after the last line.
-                if let Some(last_time) =
-                    last_time.filter(|last| was == Monitor::Running && *last < time)
-                {
-                    self.restate(line, last_time, false, found);
-                }
-                if was != Monitor::Reloading {
+                let died = match was {
+                    Monitor::Running | Monitor::Duplicated => last_time.filter(|last| *last < time),
+                    Monitor::Reloading(since) => Some(since).filter(|_| time - since > BRIEFLY),
+                    Monitor::Stopped => None,
+                };
+                died.into_iter().for_each(|died| self.restate(line, died, false, found));
+                if died.is_some() || was == Monitor::Stopped {
                     self.restate(line, time, true, found);
                 }
-                self.monitor = Monitor::Running;
+                (self.monitor, self.has_just_started) = (Monitor::Running, true);
             }
             _ => found.skipped += 1,
         }
         Ok(())
+    }
+
+    fn end(&mut self, found: &mut Found) {
+        self.is_list_whole &= !self.context.request.growing;
+        self.end_list(found);
     }
 }
 

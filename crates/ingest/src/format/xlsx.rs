@@ -24,6 +24,9 @@ type Workbook = Xlsx<BufReader<File>>;
 const AFTER_TEXT: u8 = 0xfe;
 const AFTER_ROW: u8 = 0xfd;
 
+/// Stands for a formula whose result was not saved. XML cannot hold its first character.
+const NO_RESULT: &str = "\u{1}formula";
+
 /// The library lends a sheet out only whole, so its rows wait in a temporary file.
 struct Sheet {
     bytes: Bytes,
@@ -90,9 +93,12 @@ fn read_rows(
     let broken = |error| damaged(Format::Xlsx, error);
     let (mut cells, mut row) = (book.worksheet_cells_reader(name).map_err(broken)?, Row::default());
     let mut row_bytes = 0;
-    while let Some(cell) = cells.next_cell().map_err(broken)? {
-        let (line, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
-        let text = cell_text(cell.get_value());
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(broken)? {
+        let (line, column) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
+        let text = match (&cell.value, &cell.formula) {
+            (DataRef::Empty, Some(_)) => NO_RESULT.to_owned(),
+            (value, _) => cell_text(value),
+        };
         if text.is_empty() {
             continue;
         }
@@ -112,7 +118,7 @@ fn read_rows(
         }
         row.cells.resize(row.cells.len().max(column + 1), String::new());
         row.is_number.resize(row.cells.len(), false);
-        row.is_number[column] = matches!(cell.get_value(), DataRef::Int(_) | DataRef::Float(_));
+        row.is_number[column] = matches!(cell.value, DataRef::Int(_) | DataRef::Float(_));
         row.cells[column] = text;
     }
     if row.cells.is_empty() { Ok(()) } else { each(&row).map(drop) }
@@ -223,7 +229,11 @@ pub fn open(context: &Arc<Context>, bytes: Bytes, file: File) -> Result<Box<dyn 
 impl Reader for Sheet {
     fn next(&mut self, size: usize) -> Result<Option<Work>> {
         let (mut buffer, mut row) = (GridBuffer::new(self.plan.header.len()), Vec::new());
-        while !self.is_done() && (buffer.is_empty() || buffer.bytes() < size) {
+        let (used, mut unsaved) = (self.plan.used(), Vec::new());
+        while !self.is_done()
+            && (buffer.is_empty() || buffer.bytes() < size)
+            && unsaved.len() < 10_000
+        {
             let mut line = [0; 8];
             self.spool.read_exact(&mut line)?;
             row.clear();
@@ -233,14 +243,35 @@ impl Reader for Sheet {
                     buffer.typed_cell(text, *end == AFTER_NUMBER);
                 }
             }
-            buffer.end_row(u64::from_le_bytes(line), b"");
+            let line = u64::from_le_bytes(line);
+            let lacking = buffer
+                .pending()
+                .enumerate()
+                .position(|(at, it)| it == NO_RESULT && used.contains(&at));
+            match lacking.filter(|_| !self.plan.context.peeking) {
+                Some(at) => {
+                    let text =
+                        buffer.pending().collect::<Vec<_>>().join(",").replace(NO_RESULT, "=");
+                    unsaved.push((line, text, quoted(&self.plan.header[at])));
+                    buffer.discard_row();
+                }
+                None => buffer.end_row(line, b""),
+            }
             self.rows_read += 1;
         }
         let plan = self.plan.clone();
-        Ok((!buffer.is_empty()).then(|| -> Work {
+        Ok((!buffer.is_empty() || !unsaved.is_empty()).then(|| -> Work {
             Box::new(move |ambiguity| {
                 let mut builder = Builder::new(&plan, ambiguity, buffer.grid().len());
                 builder.push(Rows::Grid(buffer.grid()))?;
+                for (line, text, column) in unsaved {
+                    let remedy = "open the workbook in a spreadsheet program and save it";
+                    builder.reject(
+                        line,
+                        &text,
+                        format!("{column} is a formula with no saved result; {remedy}"),
+                    );
+                }
                 builder.finish()
             })
         }))

@@ -117,7 +117,7 @@ fn a_log_or_walk_gives_a_source_for_each_table_that_it_fills() {
     assert_eq!(tables(logs::NAGIOS), "nagios status,nagios maintenance");
     assert_eq!(tables(logs::ATLAS), "ripe-atlas probes");
     assert_eq!(
-        settings("pe9.log", logs::SYSLOG[1].0),
+        settings("pe9.log", logs::SYSLOG[8].0),
         json!({"table": "status", "format": "syslog", "device": "pe9"})
     );
 }

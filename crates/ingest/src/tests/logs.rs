@@ -4,12 +4,12 @@ use serde_json::json;
 
 use super::{Case, assert_has, source, table};
 
-fn syslog() -> Case {
+pub fn syslog() -> Case {
     source(json!({"table": "status", "device": "own", "year": 2026}))
 }
 
 /// The values of some columns in each row.
-fn only(rows: &[String], names: &[&str]) -> Vec<String> {
+pub fn only(rows: &[String], names: &[&str]) -> Vec<String> {
     let wanted = |row: &String| {
         let cells = row.split(' ').filter_map(|cell| cell.split_once('='));
         cells
@@ -21,7 +21,35 @@ fn only(rows: &[String], names: &[&str]) -> Vec<String> {
     rows.iter().map(wanted).collect()
 }
 
-pub const SYSLOG: [(&str, &str); 15] = [
+pub const SYSLOG: [(&str, &str); 22] = [
+    (
+        "Jul 13 2026 08:05:00+08:00 agg2 %%01IFPDT/4/IF_STATE(l)[4]:Interface GE0/0/3 has turned into DOWN state.",
+        "agg2:GE0/0/3 IF_STATE 2026-07-13T00:05:00Z 1",
+    ),
+    (
+        "2026-7-13 13:05:00+13:00 DST agg2 %%01IFNET/2/linkDown_clear(l):CID=0x1;The interface status changes. (ifName=GE1/0/1, AdminStatus=UP, OperStatus=UP)",
+        "agg2:GE1/0/1 linkDown 2026-07-13T00:05:00Z 0",
+    ),
+    (
+        "%Jul 13 00:05:00:760 2025 sw7 IFNET/3/PHY_UPDOWN: Physical state on the interface GE1/0/5 changed to down.",
+        "sw7:GE1/0/5 PHY_UPDOWN 2025-07-13T00:05:00.760Z 1",
+    ),
+    (
+        "Jul 13 00:05:00 pe4 TMNX: 8 Base SNMP-WARNING-linkUp-2005 [1/1/c1/1]:  Interface 1/1/c1/1 is operational",
+        "pe4:1/1/c1/1 SNMP-link 2026-07-13T00:05:00Z 0",
+    ),
+    (
+        "jul/13/2026 00:05:00 interface,info ether1 link up (speed 100M, full duplex)",
+        "own:ether1 interface 2026-07-13T00:05:00Z 0",
+    ),
+    (
+        "Jul 13 07:05:00.000 WIB: %LINK-5-UPDOWN: Interface Gi1/3, changed state to up",
+        "own:Gi1/3 LINK-3-UPDOWN 2026-07-13T00:05:00Z 0",
+    ),
+    (
+        "2026-07-13 02:05:00 CEST pe1 %LINEPROTO-3-UPDOWN: Line protocol on Interface Gi1, changed state to up",
+        "pe1:Gi1 LINEPROTO-5-UPDOWN 2026-07-13T00:05:00Z 0",
+    ),
     (
         "<189>77: pe1: Jul 13 00:05:00.250: %FR-5-DLCICHANGE: Interface Serial0/0 - DLCI 102 state changed to INACTIVE",
         "pe1:Serial0/0.102 FR-5-DLCICHANGE 2026-07-13T00:05:00.250Z 1",
@@ -123,7 +151,7 @@ fn years_follow_the_log_across_new_year() {
     };
     let late_line = ["Dec 30", "Jan  1", "Dec 31", "Jan  2"];
     assert_eq!(years(syslog(), &late_line), "26 27 26 27");
-    assert_eq!(years(syslog(), &["Feb  1", "Nov  1", "Mar  1", "Nov  1"]), "26 26 27 26");
+    assert_eq!(years(syslog(), &["Feb  1", "Nov  1", "Mar  1", "Nov  1"]), "26 26 26 26");
     // With no `year`, the last line is not after the file's last change, on 2026-12-01.
     assert_eq!(years(table("status"), &late_line), "25 26 25 26");
     assert_eq!(years(table("status"), &["Nov 30", "Dec 20"]), "25 25");
@@ -205,8 +233,12 @@ FRSLD-MIB::frsldPvcDataFrOfferedE.1.102.srcRemoteRP.desLocalRP = Counter32: 5
 #[test]
 fn one_walk_fills_three_tables() {
     let at = "time=2026-07-13T00:05:00Z uptime_s=123.45";
+    let rows = |name| {
+        let whole = table(name).rows(WALK).into_iter();
+        whole.map(|row| row.split(" discontinuity").next().unwrap().to_owned()).collect::<Vec<_>>()
+    };
     assert_eq!(
-        table("port_counters").rows(WALK),
+        rows("port_counters"),
         [
             format!("port=pe1:Serial0/0 {at} sent=20 received=5"),
             format!("port=pe1:eth0 {at} sent=4294967300"),
@@ -214,7 +246,7 @@ fn one_walk_fills_three_tables() {
         ]
     );
     assert_eq!(
-        table("counters").rows(WALK),
+        rows("counters"),
         [
             format!("vc_id=pe1:Serial0/0.102 direction=0 {at} offered_c=4294967396 delivered_c=90"),
             format!("vc_id=pe1:Serial0/0.102 direction=1 {at} offered_e=5 delivered_e=4"),

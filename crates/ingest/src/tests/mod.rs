@@ -4,6 +4,7 @@ mod files;
 mod fuzz;
 mod guesses;
 mod logs;
+mod untidy;
 mod values;
 
 use std::io::Write;

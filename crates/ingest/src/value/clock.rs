@@ -2,34 +2,21 @@
 //!
 //! A `wall_time` is a local date and time, held as the instant at which a UTC clock shows it.
 
-use x147_core::time::{DAY, Duration, HOUR, Interval, SECOND, Timestamp};
+use jiff::tz::TimeZoneOffsetInfo;
+use x147_core::time::{DAY, Duration, Interval, MINUTE, SECOND, Timestamp};
 use x147_core::zone::{Occurrence, Zone};
 
 use super::number::Decimal;
 use super::time::{self, Suffix};
+use super::zone_name::{self, Reading};
 
-/// Names that mean one offset wherever they are used. CST, IST and BST do not.
-const ZONE_NAMES: [(&str, i64); 19] = [
-    ("WET", 0),
-    ("WEST", 1),
-    ("CET", 1),
-    ("CEST", 2),
-    ("MEZ", 1),
-    ("MESZ", 2),
-    ("EET", 2),
-    ("EEST", 3),
-    ("MSK", 3),
-    ("SGT", 8),
-    ("JST", 9),
-    ("AEST", 10),
-    ("AEDT", 11),
-    ("EST", -5),
-    ("EDT", -4),
-    ("MST", -7),
-    ("MDT", -6),
-    ("PST", -8),
-    ("PDT", -7),
-];
+/// Why a zone's name gives no offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unplaced {
+    Unknown,
+    /// It has several meanings, and none is the source's zone.
+    Ambiguous,
+}
 
 /// Unix seconds from 1973 on, and too short for a compact date.
 pub const PLAIN_SECONDS: std::ops::Range<u64> = 100_000_000..7_000_000_000;
@@ -74,28 +61,42 @@ impl<'a> Clock<'a> {
         Interval::PLAUSIBLE.contains(instant).then_some(instant)
     }
 
-    /// When the clock showed `wall_time`, or `None` if the suffix names no zone that we know.
-    pub fn occurrence(&mut self, wall_time: Timestamp, suffix: Suffix<'_>) -> Option<Occurrence> {
+    /// When the clock showed `wall_time`, and whether the suffix is a name that has other meanings too.
+    pub fn occurrence(
+        &mut self,
+        wall_time: Timestamp,
+        suffix: Suffix<'_>,
+    ) -> Result<(Occurrence, bool), Unplaced> {
         let name = match suffix {
-            Suffix::None => return Some(self.local(wall_time)),
-            Suffix::Offset(offset) => return Some(Occurrence::Once(wall_time - offset)),
+            Suffix::None => return Ok((self.local(wall_time), false)),
+            Suffix::Offset(offset) => return Ok((Occurrence::Once(wall_time - offset), false)),
             Suffix::Name(name) => name,
         };
         if name.contains('/') {
-            return Some(Clock::new(&name.parse().ok()?).local(wall_time));
+            let zone = name.parse().map_err(|_| Unplaced::Unknown)?;
+            return Ok((Clock::new(&zone).local(wall_time), false));
         }
         let (Occurrence::Once(first @ second)
         | Occurrence::Never(first @ second)
         | Occurrence::Twice(first, second)) = self.local(wall_time);
-        let own = [first, second, first - 182 * DAY].into_iter().find_map(|instant| {
-            let info = self.zone.jiff().to_offset_info(instant.to_jiff());
-            (info.abbreviation() == name).then(|| i64::from(info.offset().seconds()) * SECOND)
-        });
-        let known = ZONE_NAMES.iter().find(|(known, _)| *known == name);
-        Some(Occurrence::Once(wall_time - own.or(known.map(|(_, hours)| *hours * HOUR))?))
+        // A clock that ignores summer time keeps the other season's name.
+        let seasons = [first, second, first - 182 * DAY, first - 91 * DAY, first - 273 * DAY]
+            .map(|instant| self.zone.jiff().to_offset_info(instant.to_jiff()));
+        let minutes = |info: &TimeZoneOffsetInfo<'_>| i64::from(info.offset().seconds()) / 60;
+        let at = |minutes: i64| Occurrence::Once(wall_time - minutes * MINUTE);
+        if let Some(own) = seasons.iter().find(|info| info.abbreviation() == name) {
+            return Ok((at(minutes(own)), false));
+        }
+        let (reading, meanings) = zone_name::meanings(name).ok_or(Unplaced::Unknown)?;
+        // Berlin's offset is Ireland's in summer, which does not make IST a name of Berlin's.
+        let is_european = self.zone.jiff().iana_name().is_some_and(|it| it.starts_with("Europe/"));
+        let fitting = seasons.iter().map(minutes).find(|offset| meanings.contains(offset));
+        let fitting = fitting.filter(|_| !is_european);
+        let usual = meanings.first().copied().filter(|_| reading == Reading::Usual);
+        Ok((at(fitting.or(usual).ok_or(Unplaced::Ambiguous)?), meanings.len() > 1))
     }
 
-    fn local(&mut self, wall_time: Timestamp) -> Occurrence {
+    pub fn local(&mut self, wall_time: Timestamp) -> Occurrence {
         if self.steady.0.contains(wall_time) {
             return Occurrence::Once(wall_time - self.steady.1);
         }
@@ -134,7 +135,7 @@ pub fn unix(value: Decimal) -> Option<Timestamp> {
 
 #[cfg(test)]
 mod tests {
-    use x147_core::time::MINUTE;
+    use x147_core::time::HOUR;
 
     use super::*;
 
@@ -157,7 +158,8 @@ mod tests {
     fn a_zone_name_is_first_the_sources_own() {
         let noon = time::midnight(20_454) + 12 * HOUR;
         let offset = |zone: &str, name| {
-            let found = Clock::new(&zone.parse().unwrap()).occurrence(noon, Suffix::Name(name))?;
+            let found =
+                Clock::new(&zone.parse().unwrap()).occurrence(noon, Suffix::Name(name)).ok()?.0;
             let Occurrence::Once(instant) = found else { panic!("{found:?}") };
             Some((noon - instant) / HOUR)
         };
@@ -165,5 +167,10 @@ mod tests {
         assert_eq!(offset("America/Chicago", "CST"), Some(-6));
         assert_eq!(offset("UTC", "CST"), None);
         assert_eq!(offset("UTC", "CEST"), Some(2));
+        assert_eq!(offset("Australia/Brisbane", "EST"), Some(10));
+        assert_eq!(offset("Asia/Kuala_Lumpur", "MST"), Some(8));
+        assert_eq!(offset("Europe/Berlin", "EST"), Some(-5));
+        assert_eq!(offset("Europe/Berlin", "IST"), None);
+        assert_eq!(offset("Asia/Tokyo", "IST"), None);
     }
 }

@@ -6,6 +6,7 @@ pub mod number;
 pub mod quick;
 pub mod time;
 pub mod word;
+pub mod zone_name;
 
 /// A cell less the blanks and invisible marks around it.
 pub fn trim(cell: &[u8]) -> &str {

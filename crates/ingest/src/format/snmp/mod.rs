@@ -67,6 +67,26 @@ impl Entry {
         get("HC").map(|count| (*count, false)).or(get("").map(|count| (*count, true)))
     }
 
+    /// Changes when two polls cannot be compared: the agent cleared its counters (RFC 2863, 3.1.5), or
+    /// the sums are of other objects, as after a walk that was cut short or a change of width.
+    fn discontinuity(&self, port: &Self) -> u64 {
+        let has_wide =
+            ["ifHCInUcastPkts", "ifHCOutUcastPkts"].iter().all(|it| self.numbers.contains_key(it));
+        let is_summed = |name: &str| match name.ends_with("Pkts") {
+            true => !has_wide || name.starts_with("ifHC"),
+            false => name.ends_with("Frames") || name.starts_with("frsld"),
+        };
+        let terms =
+            self.numbers.keys().filter(|name| is_summed(name)).map(|name| object::bit(name));
+        let cleared = [
+            port.numbers.get("ifCounterDiscontinuityTime"),
+            self.numbers.get("frCircuitCreationTime"),
+        ];
+        let ticks = cleared.into_iter().flatten().max().map_or(0, |ticks| ticks & 0xffff_ffff);
+        // Two sets of terms could give one number only by a chance in a billion.
+        (terms.sum::<u64>() % 1_000_000_007) << 32 | ticks
+    }
+
     /// The origin and the state.
     fn state(&self) -> Option<[&'static str; 2]> {
         let port = self.numbers.get("ifOperStatus").map(|state| match state {
@@ -182,14 +202,28 @@ impl Snmp {
             let dlci = index.get(1).map_or(String::new(), u64::to_string);
             let id =
                 format!("{device}:{interface}{}{dlci}", if dlci.is_empty() { "" } else { "." });
-            let cells = [&id, &time, &uptime, &device, interface, &dlci, &number, &port.name]
-                .into_iter()
-                .chain(&own);
+            let discontinuity = entry.discontinuity(port).to_string();
+            let cells = [
+                &id,
+                &time,
+                &uptime,
+                &discontinuity,
+                &device,
+                interface,
+                &dlci,
+                &number,
+                &port.name,
+            ]
+            .into_iter()
+            .chain(&own);
             found.row(
                 Line { number: entry.line, text: "" },
                 &cells.map(String::as_str).collect::<Vec<_>>(),
             );
             rows += 1;
+        }
+        if source.table == Table::Status && source.hold.is_none() {
+            self.context.note("a polled state lasts until the next walk, however late that is; set `hold:` to a little over the time between walks");
         }
         if rows == 0 {
             self.context.note(format!("has none of the objects that fill {}", source.table));
@@ -201,7 +235,7 @@ impl Interpreter for Snmp {
     fn columns(&self) -> &'static [&'static str] {
         macro_rules! columns {
             ($subject:literal, $($own:literal),*) => {
-                &[$subject, "time", "uptime_s", "device", "interface", "dlci", "if_index", "if_name", $($own),*]
+                &[$subject, "time", "uptime_s", "discontinuity", "device", "interface", "dlci", "if_index", "if_name", $($own),*]
             };
         }
         match self.context.source().table {
@@ -227,10 +261,7 @@ impl Interpreter for Snmp {
                 self.flush(found);
                 self.walk.time = Some(time.to_owned());
             } else if line.text.starts_with("Timeout: No Response") {
-                return Err(ReadError::at(
-                    line.number,
-                    "the walk timed out here; poll again, or remove this walk",
-                ));
+                self.context.note("a walk timed out, and gives only what it had reached");
             }
             return Ok(());
         };
@@ -250,6 +281,10 @@ impl Interpreter for Snmp {
                 match (object, binding.number(object)) {
                     ("ifDescr", _) => entry.descr = binding.text().unwrap_or_default(),
                     ("ifName", _) => entry.name = binding.text().unwrap_or_default(),
+                    _ if found.is_unended && !object.contains("Stat") => {
+                        entry.is_broken = true;
+                        self.context.note("its last line has no line end and may be cut short, so that count was not used");
+                    }
                     (_, Some(number))
                         if *entry.numbers.entry(object).or_insert(number) == number => {}
                     (_, Some(_)) => {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 /// Below 1.3.6.1.2.1. From SNMPv2-MIB, IF-MIB (RFC 2863), FRAME-RELAY-DTE-MIB (RFC 2115) and FRSLD-MIB (RFC 3202).
-const OBJECTS: [(&str, &str); 30] = [
+const OBJECTS: [(&str, &str); 32] = [
     ("sysUpTime", "1.3"),
     ("sysName", "1.5"),
     ("ifDescr", "2.2.1.2"),
@@ -23,6 +23,8 @@ const OBJECTS: [(&str, &str); 30] = [
     ("ifHCOutUcastPkts", "31.1.1.1.11"),
     ("ifHCOutMulticastPkts", "31.1.1.1.12"),
     ("ifHCOutBroadcastPkts", "31.1.1.1.13"),
+    ("ifCounterDiscontinuityTime", "31.1.1.1.19"),
+    ("frCircuitCreationTime", "10.32.2.1.10"),
     ("frCircuitState", "10.32.2.1.3"),
     ("frCircuitSentFrames", "10.32.2.1.6"),
     ("frCircuitReceivedFrames", "10.32.2.1.8"),
@@ -35,6 +37,11 @@ const OBJECTS: [(&str, &str); 30] = [
     ("frsldPvcDataHCFrOfferedC", "95.1.3.1.12"),
     ("frsldPvcDataHCFrOfferedE", "95.1.3.1.13"),
 ];
+
+/// A different bit for each object.
+pub fn bit(object: &str) -> u64 {
+    OBJECTS.iter().position(|(name, _)| *name == object).map_or(0, |at| 1 << at)
+}
 
 /// Where net-snmp's names end when it lacks a MIB, and their place below 1.3.6.1.2.1.
 const BRANCHES: [(&str, &str); 7] = [
@@ -141,7 +148,8 @@ impl<'a> Binding<'a> {
             else {
                 return None;
             };
-            (object == "sysUpTime")
+            object
+                .ends_with("Time")
                 .then_some((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * 100 + ticks)
         };
         value

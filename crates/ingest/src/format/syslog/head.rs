@@ -5,19 +5,20 @@
 
 use std::net::IpAddr;
 
+use x147_core::time::{Duration, MICROSECOND};
+
 use crate::value::time::{self, Suffix};
+use crate::value::zone_name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stamp<'a> {
-    /// With its year, as the reader of times takes it.
-    Iso(&'a str),
-    Named {
-        year: Option<i64>,
-        month: i64,
-        day: i64,
-        clock: &'a str,
-        zone: &'a str,
-    },
+pub struct Stamp<'a> {
+    pub year: Option<i64>,
+    pub month: i64,
+    pub day: i64,
+    pub time_of_day: Duration,
+    pub zone: &'a str,
+    /// Cisco's `*` or `.`: the clock is not synchronised, though it may well be right.
+    pub is_marked: bool,
 }
 
 /// The word at the start of `text`, and what follows its blanks.
@@ -29,52 +30,102 @@ fn word(text: &str) -> (&str, &str) {
 /// A leading year, and what follows it.
 fn year(text: &str) -> (Option<i64>, &str) {
     let (first, rest) = word(text);
-    let year = first.parse().ok().filter(|year| first.len() == 4 && (1990..2200).contains(year));
+    let year = first.parse().ok().filter(|year| first.len() == 4 && (1900..2200).contains(year));
     (year, if year.is_some() { rest } else { text })
 }
 
-/// The time at the very start of `text`, and what follows it.
-fn stamp(text: &str) -> Option<(Stamp<'_>, &str)> {
-    if let [b'1' | b'2', _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', ..] = text.as_bytes() {
-        let length = 11 + word(&text[11..]).0.trim_end_matches(':').len();
-        return time::read(&text[..length]).map(|_| (Stamp::Iso(&text[..length]), &text[length..]));
+/// The year if there is one, the month, the day, and what follows them.
+fn date(text: &str) -> Option<(Option<i64>, i64, i64, &str)> {
+    let named = |month: &str| time::month(month).filter(|_| month.len() == 3);
+    if let [b'1' | b'2', _, _, _, b'-' | b'/', ..] = text.as_bytes() {
+        let (date, rest) = text.split_once(['T', ' '])?;
+        let mut parts = date.split(['-', '/']).map(|part| part.parse().ok());
+        let (year, month, day) = (parts.next()??, parts.next()??, parts.next()??);
+        return time::day(year, month, day).map(|_| (Some(year), month, day, rest));
+    }
+    // MikroTik writes `jul/13/2026` or `jul/13`.
+    if let [_, _, _, b'/', ..] = text.as_bytes() {
+        let (date, rest) = word(text);
+        let mut parts = date.split('/');
+        let (month, day) = (named(parts.next()?)?, parts.next()?.parse().ok()?);
+        return Some((parts.next().and_then(|it| year(it).0), month, day, rest));
     }
     let (leading_year, rest) = year(text);
     let (month, rest) = word(rest);
-    let month = time::month(month).filter(|_| month.len() == 3)?;
     let (day, rest) = word(rest);
-    let day = day.parse().ok().filter(|day| (1..=31).contains(day))?;
     let (middle_year, rest) = year(rest);
+    Some((leading_year.or(middle_year), named(month)?, day.parse().ok()?, rest))
+}
+
+/// A leading time of day, whether it has a fraction, and what follows it.
+fn clock(text: &str) -> Option<(Duration, bool, &str)> {
     let length =
-        rest.bytes().take_while(|byte| byte.is_ascii_digit() || b":.".contains(byte)).count();
-    let clock = rest[..length].trim_end_matches(':');
-    time::clock(clock).filter(|(_, more)| more.is_empty() && clock.len() >= 7)?;
-    let rest = &rest[clock.len()..];
-    // A bare number here is a year only if a host follows; Cisco's count has a colon after it.
-    let (last_year, rest) =
-        if rest.starts_with(' ') { year(rest.trim_start()) } else { (None, rest) };
-    let (name, after) = word(rest);
-    let zone = name.strip_suffix(':').or(after.starts_with(':').then_some(name)).filter(|name| {
-        match time::zone(name) {
-            Some(Suffix::Name(name)) => {
-                name.len() <= 5 && (name.ends_with(['T', 'Z']) || name == "MSK")
-            }
-            found => found.is_some(),
+        text.bytes().take_while(|byte| byte.is_ascii_digit() || b":.,".contains(byte)).count();
+    let whole = text[..length].trim_end_matches([':', ',']);
+    // Comware puts a colon before the milliseconds.
+    let (clock, millis) = match whole.rsplit_once(':') {
+        Some((clock, millis)) if whole.len() == 12 && millis.len() == 3 => {
+            (clock, millis.parse().ok()?)
         }
-    });
-    let year = leading_year.or(middle_year).or(last_year);
-    let rest = &rest[zone.map_or(0, str::len)..];
-    Some((Stamp::Named { year, month, day, clock, zone: zone.unwrap_or_default() }, rest))
+        _ => (whole, 0i64),
+    };
+    let (time_of_day, _) =
+        time::clock(clock).filter(|(_, more)| more.is_empty() && clock.len() >= 7)?;
+    Some((time_of_day + 1000 * millis * MICROSECOND, whole.len() > 8, &text[whole.len()..]))
+}
+
+/// The zone that follows a time of day, or nothing, and what follows that.
+fn zone(text: &str, has_fraction: bool) -> (&str, &str) {
+    let (first, after) = word(text.trim_start());
+    let name = first.trim_end_matches(':');
+    let is_known = zone_name::meanings(name).is_some();
+    let is_letters =
+        (2..=10).contains(&name.len()) && name.bytes().all(|it| it.is_ascii_alphabetic());
+    let is_capitals = is_letters && !name.contains(char::is_lowercase);
+    let is_zone = match time::zone(name) {
+        Some(Suffix::Offset(_)) => true,
+        // These are the names of programs.
+        _ if ["TMNX", "Ebra"].contains(&name) => false,
+        // On a Cisco router the name is free text, and only its place tells what it is.
+        _ if name.len() < first.len() => {
+            is_known || is_capitals || (is_letters && has_fraction && after.is_empty())
+        }
+        _ if after.starts_with(':') => is_capitals && (is_known || has_fraction),
+        // Some names are also likely names of hosts.
+        _ => is_known && is_capitals && !["WEST", "CAT", "EAT", "MET", "ART"].contains(&name),
+    };
+    if !is_zone {
+        return ("", text);
+    }
+    // Huawei says DST after an offset that already includes it.
+    let rest = &text.trim_start()[name.len()..];
+    (name, rest.strip_prefix(" DST ").unwrap_or(rest))
+}
+
+/// The time at the very start of `text`, and what follows it.
+fn stamp(text: &str, is_marked: bool) -> Option<(Stamp<'_>, &str)> {
+    let (first_year, month, day, rest) = date(text).filter(|it| (1..=31).contains(&it.2))?;
+    let (time_of_day, has_fraction, rest) = clock(rest)?;
+    // A bare number here is a year only if a host follows; Cisco's count has a colon after it.
+    let year_after = |rest| match str::strip_prefix(rest, ' ').filter(|_| first_year.is_none()) {
+        Some(after) => year(after.trim_start()),
+        None => (None, rest),
+    };
+    let (before_zone, rest) = year_after(rest);
+    let (zone, rest) = zone(rest, has_fraction);
+    let (after_zone, rest) = if zone.is_empty() { (None, rest) } else { year_after(rest) };
+    let year = first_year.or(before_zone).or(after_zone);
+    Some((Stamp { year, month, day, time_of_day, zone, is_marked }, rest))
 }
 
 /// What comes before the first time in a line, the time, and what comes after.
 pub fn split(line: &str) -> Option<(&str, Stamp<'_>, &str)> {
     let bytes = line.as_bytes();
     let begins_word = |at: &usize| {
-        bytes[*at].is_ascii_alphanumeric() && (*at == 0 || b" \t:*.>[".contains(&bytes[at - 1]))
+        bytes[*at].is_ascii_alphanumeric() && (*at == 0 || b" \t:*.>[%".contains(&bytes[at - 1]))
     };
     (0..bytes.len().min(120)).filter(begins_word).find_map(|at| {
-        let (stamp, after) = stamp(&line[at..])?;
+        let (stamp, after) = stamp(&line[at..], line[..at].ends_with(['*', '.']))?;
         Some((&line[..at], stamp, after))
     })
 }
