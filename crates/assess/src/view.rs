@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use x147_core::period::Period;
 use x147_core::table::{Kind, Table};
+use x147_core::time::Timestamp;
 use x147_pipeline::{Pipeline, Source};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, SourceId, sources};
@@ -53,7 +54,7 @@ impl View {
     }
 
     pub fn period(&self, text: &str) -> Result<Period> {
-        Ok(Period::parse(text, &self.pipeline.timezone)?)
+        Ok(Period::parse_at(text, &self.pipeline.timezone, Timestamp::now())?)
     }
 
     /// A table's sources that have delivered something.

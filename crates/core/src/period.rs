@@ -4,7 +4,7 @@ use jiff::Span;
 use jiff::civil::{Date, DateTime, ISOWeekDate, Weekday};
 
 use crate::Invalid;
-use crate::time::{Interval, SECOND, Timestamp};
+use crate::time::{HOUR, Interval, SECOND, Timestamp};
 use crate::zone::{Occurrence, Zone};
 
 /// A named stretch of time in one time zone.
@@ -13,6 +13,23 @@ pub struct Period {
     name: String,
     interval: Interval,
     calendar: Option<(Unit, Date)>,
+}
+
+/// How finely a period is cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Grain(Option<Unit>);
+
+impl std::str::FromStr for Grain {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "hour" => Ok(Self(None)),
+            word => Unit::named(word).map(|unit| Self(Some(unit))).ok_or_else(|| {
+                Invalid::new(text, "a grain", "write hour, day, week, month, quarter or year")
+            }),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +43,23 @@ enum Unit {
 }
 
 impl Unit {
+    fn named(word: &str) -> Option<Self> {
+        Some(match word {
+            "year" => Self::Year,
+            "half" => Self::Half,
+            "quarter" => Self::Quarter,
+            "month" => Self::Month,
+            "week" => Self::Week,
+            "day" => Self::Day,
+            _ => return None,
+        })
+    }
+
+    /// The first day of the one that holds `date`.
+    fn first(self, date: Date) -> Option<Date> {
+        calendar(&self.name(date)).map(|(_, first)| first)
+    }
+
     fn span(self) -> Span {
         match self {
             Self::Year => Span::new().months(12),
@@ -77,15 +111,17 @@ impl Period {
         Ok(period)
     }
 
-    /// As [`Period::parse`], and also `last-quarter` and `last-month`, counted back from `now`.
+    /// As [`Period::parse`], and also periods counted from `now`, such as `yesterday` and `last-30d`.
     pub fn parse_at(text: &str, zone: &Zone, now: Timestamp) -> Result<Self, Invalid> {
-        let today = zone.local(now).date();
-        let current = match text.trim() {
-            "last-quarter" => Unit::Quarter.name(today),
-            "last-month" => Unit::Month.name(today),
-            _ => return Self::parse(text, zone),
-        };
-        Ok(Self::parse(&current, zone)?.previous(zone))
+        let text = text.trim();
+        if !text.starts_with(char::is_alphabetic) {
+            return Self::parse(text, zone);
+        }
+        let forms = "write today, yesterday, this- or last- with week, month, quarter, half or year, last-30d, \
+            or a fixed one such as 2026-Q3, 2026-07 or START/END";
+        let words = text.to_ascii_lowercase().replace([' ', '_'], "-");
+        let name = relative(&words, zone, now).ok_or_else(|| Invalid::new(text, "a period", forms));
+        Self::parse(&name?, zone)
     }
 
     pub fn of_interval(interval: Interval) -> Self {
@@ -121,16 +157,61 @@ impl Period {
 
     /// The calendar months that the period touches. One that it only partly holds is cut to it.
     pub fn months(&self, zone: &Zone) -> Vec<Self> {
-        let first = zone.local(self.interval.start).date().first_of_month();
-        first
-            .series(Unit::Month.span())
-            .map_while(|first| Self::of_calendar(Unit::Month, first, zone))
-            .take_while(|month| month.interval.start < self.interval.end)
-            .map(|month| match month.interval.intersect(self.interval) {
-                part if part == month.interval => month,
-                part => Self::of_interval(part),
+        self.parts(Grain(Some(Unit::Month)), zone).collect()
+    }
+
+    /// As [`Period::months`], for any grain. Hours are counted from each local midnight.
+    pub fn parts(&self, grain: Grain, zone: &Zone) -> impl Iterator<Item = Self> {
+        let (unit, whole) = (grain.0.unwrap_or(Unit::Day), self.interval);
+        let firsts = unit.first(zone.local(whole.start).date()).into_iter();
+        firsts
+            .flat_map(move |first| first.series(unit.span()))
+            .map_while(move |first| Self::of_calendar(unit, first, zone))
+            .take_while(move |part| part.interval.start < whole.end)
+            .flat_map(move |part| match grain.0 {
+                Some(_) => vec![part],
+                None => hours(part.interval).map(Self::of_interval).collect(),
             })
-            .collect()
+            .filter(move |part| !part.interval.intersect(whole).is_empty())
+            .map(move |part| match part.interval.intersect(whole) {
+                cut if cut == part.interval => part,
+                cut => Self::of_interval(cut),
+            })
+    }
+}
+
+fn hours(day: Interval) -> impl Iterator<Item = Interval> {
+    std::iter::successors(Some(day.start), |start| Some(*start + HOUR))
+        .take_while(move |start| *start < day.end)
+        .map(move |start| Interval::new(start, start + HOUR).intersect(day))
+}
+
+/// The fixed name of a period that is counted from `now`. `last-7d` is whole days, and ends where today starts.
+fn relative(words: &str, zone: &Zone, now: Timestamp) -> Option<String> {
+    let today = zone.local(now).date();
+    let (which, what) = match words {
+        "today" => ("this", "day"),
+        "yesterday" => ("last", "day"),
+        _ => words.split_once('-')?,
+    };
+    match (which, Unit::named(what)) {
+        ("this", Some(unit)) => Some(unit.name(today)),
+        ("last", Some(unit)) => Some(unit.name(unit.first(today)?.yesterday().ok()?)),
+        ("last", None) => {
+            let (count, unit) = what.split_at(what.find(|c: char| !c.is_ascii_digit())?);
+            let count = i64::from(count.parse::<u16>().ok().filter(|count| *count > 0)?);
+            let days = match unit.trim_start_matches('-') {
+                "h" | "hours" => {
+                    let end = hours(zone.day(today)).find(|hour| hour.contains(now))?.start;
+                    return Some(Interval::new(end - count * HOUR, end).to_string());
+                }
+                "d" | "days" => count,
+                "w" | "weeks" => 7 * count,
+                _ => return None,
+            };
+            Some(format!("{}/{today}", today.checked_sub(Span::new().days(days)).ok()?))
+        }
+        _ => None,
     }
 }
 
@@ -227,6 +308,54 @@ mod tests {
             "2026-03-29 02:30:00/2026-04-01",
         ] {
             assert!(berlin(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn relative_periods_follow_the_local_calendar() {
+        // In Berlin it is already Friday 1 January 2027, which is in week 53 of 2026.
+        let (zone, now) = ("Europe/Berlin".parse().unwrap(), "2026-12-31T23:30:00Z");
+        let now = Timestamp::from_jiff(now.parse().unwrap());
+        for (text, name) in [
+            ("today", "2027-01-01"),
+            ("Yesterday", "2026-12-31"),
+            ("this-week", "2026-W53"),
+            ("last week", "2026-W52"),
+            ("this-month", "2027-01"),
+            ("last-half", "2026-H2"),
+            ("last-year", "2026"),
+            ("last-30d", "2026-12-02/2027-01-01"),
+            ("last-2w", "2026-12-18/2027-01-01"),
+            ("last-24h", "2026-12-30T23:00:00Z/2026-12-31T23:00:00Z"),
+        ] {
+            assert_eq!(Period::parse_at(text, &zone, now).unwrap().name(), name, "{text}");
+        }
+        for text in ["last-0d", "last-3m", "last-d", "next-week", "last-65000w", "last-"] {
+            assert!(Period::parse_at(text, &zone, now).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn parts_tile_the_period_and_their_names_read_back() {
+        let zone: Zone = "Europe/Berlin".parse().unwrap();
+        for (text, grain, count) in [
+            ("2026-10-25", "hour", 25),
+            ("2026-03-29", "hour", 23),
+            ("2026-07-01 00:30/2026-07-01 02:00", "hour", 2),
+            ("2026-Q3", "day", 92),
+            ("2026-07", "week", 5),
+            ("2026", "quarter", 4),
+            ("2026-W01", "year", 2),
+        ] {
+            let period = berlin(text).unwrap();
+            let parts: Vec<_> = period.parts(grain.parse().unwrap(), &zone).collect();
+            assert_eq!(parts.len(), count, "{text} by {grain}");
+            let end = parts.iter().fold(period.interval().start, |start, part| {
+                assert_eq!(berlin(part.name()).unwrap().interval(), part.interval());
+                assert_eq!(part.interval().start, start);
+                part.interval().end
+            });
+            assert_eq!(end, period.interval().end);
         }
     }
 

@@ -26,6 +26,8 @@ pub enum Meaning {
     /// Text where `N/A` means empty.
     Text,
     Label,
+    /// A label that `types` calls a number. It is kept as text, in one plain spelling.
+    Quantity,
     Time,
     /// A time, where the year 9999 means never.
     Until,
@@ -110,6 +112,10 @@ impl<'a> Reader<'a> {
             Meaning::Time | Meaning::Until => return self.time(text, meaning == Meaning::Until),
             Meaning::Count => Some(self.count(text, typed)?),
             Meaning::Number | Meaning::Ratio => Some(self.float(meaning, text, typed)?.to_bits()),
+            Meaning::Quantity => Some(match text.strip_prefix(['-', '−']) {
+                Some(size) => (0.0 - self.float(meaning, size, typed)?).to_bits(),
+                None => self.float(meaning, text, typed)?.to_bits(),
+            }),
             Meaning::Seconds => Some(self.seconds(text, typed)?.micros() as u64),
             Meaning::Hold => match self.seconds(text, typed)? {
                 hold if hold > DAY => return reject("is over a day"),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use x147_core::table::{Kind, Table};
-use x147_pipeline::nearest;
+use x147_pipeline::{LabelType, nearest};
 
 use crate::cell::{Fault, Meaning, Reader, Value};
 use crate::context::Context;
@@ -100,7 +100,7 @@ impl Plan {
         self.context.header.get_or_init(|| self.header.clone());
         let names = self.header.iter().enumerate();
         self.outputs =
-            names.map(|(at, name)| Output::new(name, Meaning::Label, Feed::Column(at))).collect();
+            names.map(|(at, name)| Output::new(name, self.label(name), Feed::Column(at))).collect();
         self.header.iter().map(|name| Field::new(name, DataType::Utf8, true)).collect()
     }
 
@@ -156,7 +156,7 @@ impl Plan {
         let named = source.columns.keys().chain(source.derive.keys()).chain(source.defaults.keys());
         let named: BTreeSet<_> = named.filter(|name| self.table().column(name).is_none()).collect();
         for name in named {
-            if let Some(output) = self.output(name, Meaning::Label)? {
+            if let Some(output) = self.output(name, self.label(name))? {
                 self.add_label(output);
             }
         }
@@ -168,12 +168,26 @@ impl Plan {
         }
         for (at, name) in names.iter().map(|(at, name)| (*at, name)) {
             if !fed.contains(&at) && !header::squash(name).is_empty() {
-                let mut output = Output::new(name, Meaning::Label, Feed::Column(at));
+                let mut output = Output::new(name, self.label(name), Feed::Column(at));
                 output.words = self.words(name);
                 self.add_label(output);
             }
         }
+        let is_read = |name: &String| {
+            self.outputs.iter().any(|output| header::squash(&output.name) == header::squash(name))
+        };
+        for name in source.types.keys().filter(|name| !is_read(name)) {
+            context.note(format!("has no label {}, which `types` names", quoted(name)));
+        }
         Ok(())
+    }
+
+    fn label(&self, name: &str) -> Meaning {
+        let is_number = |(key, kind): (&String, &LabelType)| {
+            *kind == LabelType::Number && header::squash(key) == header::squash(name)
+        };
+        let types = &self.context.source().types;
+        if types.iter().any(is_number) { Meaning::Quantity } else { Meaning::Label }
     }
 
     fn add_label(&mut self, mut label: Output) {

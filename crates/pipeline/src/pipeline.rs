@@ -18,7 +18,9 @@ use crate::spelling::As;
 use crate::stored::stored;
 use crate::url::{check_location, is_url};
 use crate::yaml::{Document, Flaw};
-use crate::{Assess, Audit, PipelineError, RecurringWindow, Reporting, Sla, Source};
+use crate::{
+    Assess, Audit, PipelineError, RecurringWindow, Reporting, Sla, Source, SqlSettings, SqlZone,
+};
 
 /// A pipeline whose every setting has been checked.
 #[derive(Clone, Debug)]
@@ -32,6 +34,7 @@ pub struct Pipeline {
     pub audit: Audit,
     pub report: Reporting,
     pub slas: BTreeMap<String, Sla>,
+    pub sql: SqlSettings,
     exclusions: Exclusions,
     recurring_maintenance: Vec<RecurringWindow>,
     /// Absolute. Relative paths start here.
@@ -74,6 +77,8 @@ pub(crate) struct PipelineKeys {
     /// Service level agreements, by name.
     #[serde(default)]
     slas: BTreeMap<String, Sla>,
+    #[serde(default)]
+    sql: SqlSettings,
 }
 
 fn version() -> u32 {
@@ -124,6 +129,15 @@ impl Pipeline {
             exclusions: self.exclusions.clone(),
             report: self.report.clone(),
             slas: self.slas.clone(),
+            sql: self.sql.clone(),
+        })
+    }
+
+    /// The zone of SQL's times, if one was chosen.
+    pub fn sql_zone(&self) -> Option<&Zone> {
+        self.sql.timezone.as_ref().map(|zone| match zone {
+            SqlZone::Local => &self.timezone,
+            SqlZone::Named(zone) => zone,
         })
     }
 
@@ -193,7 +207,7 @@ impl Pipeline {
             schedules.insert(name, schedule);
         }
         audit.check().map_err(|flaw| flaw.under("audit"))?;
-        let PipelineKeys { exclusions, report, slas, .. } = keys;
+        let PipelineKeys { exclusions, report, slas, sql, .. } = keys;
         let recurring_maintenance =
             exclusions.windows(&timezone).map_err(|flaw| flaw.under("exclusions"))?;
         report.check().map_err(|flaw| flaw.under("report"))?;
@@ -210,6 +224,7 @@ impl Pipeline {
             audit,
             report,
             slas,
+            sql,
             exclusions,
             recurring_maintenance,
             folder,

@@ -15,7 +15,7 @@ use x147_core::zone::Zone;
 use crate::PipelineError;
 use crate::spelling::{As, DecimalMark, Maybe, OneOf, Ratio, Separator};
 use crate::stored::stored;
-use crate::words::{DateOrder, Directions, Format, Initial, OnChange};
+use crate::words::{DateOrder, Directions, Format, Initial, LabelType, OnChange};
 use crate::yaml::{Document, Flaw};
 
 /// Files that fill one input table.
@@ -53,6 +53,9 @@ pub struct Source {
     #[serde(default)]
     #[schemars(with = "BTreeMap<String, BTreeMap<String, As<String>>>")]
     pub values: BTreeMap<String, BTreeMap<String, String>>,
+    /// For an inventory's label, what SQL sees it as: `{users: number}`. A label is text unless it is named here.
+    #[serde(default)]
+    pub types: BTreeMap<String, LabelType>,
     /// Whether the day or the month comes first, for a file whose dates leave it open.
     pub date_order: Option<DateOrder>,
     /// The text encoding, such as `windows-1252`. Guessed unless given.
@@ -157,6 +160,7 @@ const PARSE_KEYS: &[&str] = &[
     "sheet",
     "table",
     "timezone",
+    "types",
     "values",
     "where",
     "year",

@@ -20,6 +20,7 @@ fn tables_of(key: &str) -> &'static [Table] {
         }
         "hold" => &[Probes, Status],
         "max_loss" => &[Probes],
+        "types" => &[Inventory],
         "covers" | "initial" => &[Status, Tickets],
         "rule" | "n" | "threshold" | "p" | "dating" | "interval" => &[Accounting],
         "device" => Format::Snmpwalk.tables(),
@@ -136,6 +137,10 @@ impl Source {
                 _ => unknown(&format!("{} column", self.table), name, &ours),
             };
             return Err(Flaw::new(format!("{key}.{name}"), message));
+        }
+        if let Some(name) = self.types.keys().find(|name| ours.contains(&name.as_str())) {
+            let message = format!("`{name}` is not a label, and has its own type: remove it");
+            return Err(Flaw::new(format!("types.{name}"), message));
         }
         for (name, sql) in &self.derive {
             let path = format!("derive.{name}");

@@ -83,6 +83,13 @@ words! {
 }
 
 words! {
+    pub enum LabelType {
+        Text = "text",
+        Number = "number",
+    }
+}
+
+words! {
     pub enum Initial {
         Available = "available",
         Unknown = "unknown",

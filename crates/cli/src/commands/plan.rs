@@ -134,7 +134,8 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
         Some(pipeline) => Service::new(pipeline, arguments.schedule.as_ref())?,
         None => Service::default(),
     };
-    let period = Period::parse(&arguments.period, &service.zone).map_err(usage)?;
+    let now = x147_core::time::Timestamp::now();
+    let period = Period::parse_at(&arguments.period, &service.zone, now).map_err(usage)?;
     let (design, length, what) = match (arguments.mtbso, arguments.length) {
         (Some(prior), length) => (
             Design::for_prior(prior, length).map_err(usage)?,

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, BooleanArray, Float64Array, TimestampMicrosecondArray, UInt8Array, UInt64Array,
+    Array, ArrayRef, BooleanArray, Float64Array, StringArray, TimestampMicrosecondArray,
+    UInt8Array, UInt64Array,
 };
 use arrow::buffer::{BooleanBuffer, Buffer};
 use x147_core::time::{Duration, SECOND};
@@ -201,6 +202,10 @@ impl FixedColumn {
             }
             Meaning::Number | Meaning::Ratio | Meaning::Hold => {
                 Arc::new(Float64Array::new(Buffer::from_vec(values).into(), nulls))
+            }
+            Meaning::Quantity => {
+                let numbers = Float64Array::new(Buffer::from_vec(values).into(), nulls);
+                Arc::new(StringArray::from_iter(numbers.iter().map(|it| Some(it?.to_string()))))
             }
             Meaning::Flag => {
                 let flags = BooleanBuffer::collect_bool(count, |row| values[row] != 0);

@@ -5,7 +5,7 @@ use x147_core::time::{Duration, Interval, Timestamp};
 
 use super::fixed::FixedColumn;
 use super::{Block, Column, Nulls};
-use crate::cell::LONGEST_BLOCK;
+use crate::cell::{LONGEST_BLOCK, Meaning};
 use crate::plan::{DURATION, Feed, Output, Plan};
 
 /// A row whose local time occurred twice. It holds the earlier instant for now.
@@ -45,6 +45,7 @@ pub(super) fn complete(
     for (column, output) in columns.iter_mut().zip(&plan.outputs) {
         let Column::Fixed(column) = column else { continue };
         match output.name.as_str() {
+            _ if output.meaning == Meaning::Quantity => {}
             DURATION => durations = Some(&mut **column),
             name if name == table.time() => starts = Some(&**column),
             name if name == end_name => ends = Some(&mut **column),

@@ -3,6 +3,7 @@
 mod names;
 mod sample;
 mod tables;
+mod whole;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -15,7 +15,7 @@ timezone: Europe/Berlin             # for periods, schedules, and times with no 
 
 sources:
   # region, users and length_km are not x147's own columns, so they are kept as labels.
-  - {table: inventory, path: inventory.csv}
+  - {table: inventory, path: inventory.csv, types: {users: number, length_km: number}}
 
   # STATUS messages for each circuit, and alarms that take down every circuit on a port.
   - table: status
@@ -48,6 +48,9 @@ assess:                             # these are the defaults
   thresholds: {c1: 10%}             # a block that loses more committed frames than this is unavailable
   unknown: exclude                  # or count unobserved time as available, or as unavailable
   maintenance: exclude              # or available, or ignore
+
+sql:
+  timezone: local                   # times in SQL are typed and shown in Berlin's zone, not UTC
 
 audit:
   min_coverage: 95%                 # a final report needs this much of the time observed
