@@ -47,9 +47,13 @@ impl Folder {
     pub fn pipeline(&self, text: &str) -> Result<PathBuf, SynthError> {
         const NAME: &str = "x147.yaml";
         if self.lacks(NAME) {
-            self.write(NAME, |out| out.write_all(text.as_bytes()))?;
+            self.text(NAME, text)?;
         }
         Ok(self.0.join(NAME))
+    }
+
+    pub fn text(&self, name: &str, text: &str) -> Result<(), SynthError> {
+        self.write(name, |out| out.write_all(text.as_bytes()))
     }
 
     /// Writes a CSV file, and gives its number of rows.

@@ -2,13 +2,15 @@
 
 mod history;
 mod records;
+mod world;
 
 use std::ops::Range;
 use std::path::Path;
 
 use history::History;
 use records::Records;
-use serde_json::json;
+use serde_json::{Value, json};
+pub use world::{Collectors, generate_world};
 use x147_core::table::Table;
 use x147_core::time::{DAY, Duration, Interval, SECOND, Timestamp};
 
@@ -24,7 +26,7 @@ const MOST_VCS: u32 = 100_000_000;
 /// Everything that decides a network's history, which does not depend on how much of it is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Network {
-    /// One of [`Network::TABLES`].
+    /// One of [`Network::TABLES`] or, for a world, of [`Collectors::TABLES`].
     pub table: Table,
     pub vcs: u32,
     pub seed: u64,
@@ -61,10 +63,12 @@ impl Network {
     }
 
     /// The blocks to write, if the settings make sense.
-    fn blocks(&self, extent: Extent) -> Result<Range<u64>, SynthError> {
+    fn blocks(&self, extent: Extent, tables: &[Table]) -> Result<Range<u64>, SynthError> {
         let refuse = |why: String| Err(SynthError::Settings(why));
-        if !Self::TABLES.contains(&self.table) {
-            return refuse(format!("{} records cannot be generated", self.table));
+        if !tables.contains(&self.table) {
+            let when =
+                if Collectors::TABLES.contains(&self.table) { " without --faults" } else { "" };
+            return refuse(format!("{} records cannot be generated{when}", self.table));
         }
         if !(1..=MOST_VCS).contains(&self.vcs) {
             return refuse(format!("ask for 1 to {MOST_VCS} VCs, not {}", self.vcs));
@@ -90,6 +94,16 @@ impl Network {
             return refuse("ask for at least one block or day, and for none after 2199".into());
         }
         Ok(blocks)
+    }
+
+    /// What tells this network's folder from another's.
+    fn settings(&self) -> Value {
+        let Self { table, vcs, seed, block, mtbso, mttsr, ragged, gzip } = *self;
+        let [block, mtbso, mttsr] = [block, mtbso, mttsr].map(|length| length.to_string());
+        json!({
+            "table": table, "vcs": vcs, "seed": seed, "block": block,
+            "mtbso": mtbso, "mttsr": mttsr, "ragged": ragged, "gzip": gzip,
+        })
     }
 
     fn pipeline(&self) -> String {
@@ -119,20 +133,14 @@ impl Network {
 
 /// Writes an inventory, records, `x147.yaml` and `truth.json` into `folder`.
 pub fn generate(folder: &Path, network: &Network, extent: Extent) -> Result<Written, SynthError> {
-    let blocks = network.blocks(extent)?;
+    let blocks = network.blocks(extent, &Network::TABLES)?;
     let mut census = Census::default();
     for vc in 0..network.vcs {
         census.add(History::new(network, vc).seconds_until(blocks.end, network));
     }
     let truth = census.truth(format!("{START}/{}", network.start_of(blocks.end)));
 
-    let Network { table, vcs, seed, block, mtbso, mttsr, ragged, gzip } = *network;
-    let [block, mtbso, mttsr] = [block, mtbso, mttsr].map(|length| length.to_string());
-    let settings = json!({
-        "table": table, "vcs": vcs, "seed": seed, "block": block,
-        "mtbso": mtbso, "mttsr": mttsr, "ragged": ragged, "gzip": gzip,
-    });
-    let folder = Folder::claim(folder, settings, &truth)?;
+    let folder = Folder::claim(folder, network.settings(), &truth)?;
     let pipeline = folder.pipeline(&network.pipeline())?;
     let mut source = Records::new(network, blocks.start);
     if folder.lacks("inventory.csv") {
@@ -142,7 +150,7 @@ pub fn generate(folder: &Path, network: &Network, extent: Extent) -> Result<Writ
     for first in blocks.clone().step_by(network.blocks_a_file() as usize) {
         let part = first..blocks.end.min(first + network.blocks_a_file());
         let stamp = network.start_of(first).to_string().replace(['-', ':'], "");
-        let name = format!("{table}/{stamp}.{}", network.suffix());
+        let name = format!("{}/{stamp}.{}", network.table, network.suffix());
         records += folder.sheet(&name, source.header(), |sheet| source.write(part, sheet))?;
     }
     Ok(Written { pipeline, records, truth })

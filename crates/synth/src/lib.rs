@@ -15,7 +15,7 @@ mod truth;
 use std::path::PathBuf;
 
 pub use demo::demo;
-pub use generate::{Extent, Network, generate};
+pub use generate::{Collectors, Extent, Network, generate, generate_world};
 pub use truth::Truth;
 
 /// What a generator wrote.

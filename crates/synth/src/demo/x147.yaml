@@ -54,6 +54,7 @@ sql:
 
 audit:
   min_coverage: 95%                 # a final report needs this much of the time observed
+  doubts: fail                      # and every row of doubts(period) settled
 
 exclusions:                         # agreed not to count, and named in the report
   ticket_causes: [Customer power]
