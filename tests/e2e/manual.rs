@@ -75,10 +75,7 @@ fn the_input_tables_are_in_the_reference_and_the_schemas() {
     let mut page = "\nBold columns are required. In SQL each table also has `delivery`, `file` and `line`, and any other column of the inventory is kept as a label.\n".to_owned();
     let mut schemas = serde_json::Map::new();
     for table in Table::ALL {
-        let key: Vec<_> = [Some(table.subject()), table.series(), Some(table.time())]
-            .into_iter()
-            .flatten()
-            .collect();
+        let key: Vec<_> = table.key().collect();
         let source = if table.keyed_by_source() { ", within its source" } else { "" };
         let repeats = if table.superimposes() { "they all stand" } else { "the last stands" };
         writeln!(page, "\n## {table}\n\nThe key is `{}`{source}. Where rows of one delivery share it, {repeats}.\n", key.join("`, `")).unwrap();
