@@ -53,6 +53,7 @@ struct Feed {
     /// Of its source, and of its folder.
     name: &'static str,
     table: Table,
+    /// One that has many forms is listed more than once, so that it is drawn more often.
     faults: &'static [Fault],
     record: fn(&mut Collector) -> Export,
 }

@@ -11,9 +11,12 @@ use super::plan::{stamp, strftime};
 const FAULTS: &[Fault] = &[
     Fault::TwoPollers,
     Fault::ZeroPoll,
+    Fault::ZeroPoll,
+    Fault::ZeroPoll,
     Fault::Discontinuity,
     Fault::WidthChange,
     Fault::AbsurdRise,
+    Fault::CachedCounters,
     Fault::CachedCounters,
     Fault::Stopped,
     Fault::StrayTime,
