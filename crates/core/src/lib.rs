@@ -4,6 +4,7 @@
 
 pub mod block;
 pub mod consecutive;
+pub mod content;
 pub mod counter;
 pub mod doubt;
 pub mod figures;

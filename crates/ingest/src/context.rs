@@ -8,13 +8,14 @@ use x147_pipeline::Source;
 
 use crate::error::{ReadError, Result, quoted};
 use crate::value::ambiguity::Evidence;
-use crate::{Remarks, Request};
+use crate::{Part, Remarks, Request};
 
 /// Reads a file from its start until the test passes. It is passed in, as formats depend on this module.
 pub type Prescan = fn(&Arc<Context>, fn(&Evidence) -> bool) -> Result<Evidence>;
 
 pub struct Context {
     pub request: Request,
+    pub part: Part,
     /// Give every column of the file as text, for `x147 init` to look at.
     pub peeking: bool,
     /// Each key of a JSON file, found by a pass of its own when a chunk lacks one.
@@ -37,6 +38,7 @@ impl Context {
     pub fn new(request: Request, prescan: Prescan) -> Self {
         Self {
             request,
+            part: Part::default(),
             peeking: false,
             all_keys: OnceLock::new(),
             header: OnceLock::new(),

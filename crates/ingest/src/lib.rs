@@ -13,6 +13,7 @@ mod format;
 mod grid;
 mod guess;
 mod header;
+pub mod identity;
 mod input;
 mod limits;
 mod plan;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Schema, TimeUnit};
+use x147_core::content::{Bookmark, Content};
 use x147_core::table::Kind;
 use x147_core::time::Timestamp;
 use x147_core::zone::Zone;
@@ -69,6 +71,24 @@ pub struct Request {
     pub chunk_bytes: usize,
 }
 
+/// Which of a file's records to read: by default, all.
+#[derive(Clone, Debug, Default)]
+pub struct Part {
+    pub after: Option<Bookmark>,
+    /// In bytes of content.
+    pub until: Option<u64>,
+}
+
+/// What was learnt of a file by reading it. The hashes are true only if the whole was asked for.
+#[derive(Clone, Debug)]
+pub struct Finished {
+    /// The size and the BLAKE3 hash, in hex, of the file as it is on disk.
+    pub bytes: u64,
+    pub blake3: String,
+    pub content: Content,
+    pub bookmark: Option<Bookmark>,
+}
+
 /// A row that could not be used.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Reject {
@@ -109,8 +129,14 @@ pub fn data_type(kind: Kind) -> DataType {
 
 /// Tells what the file is, and reads its header.
 pub fn open(request: Request) -> Result<(Chunks, Sequencer), ReadError> {
-    let context = Arc::new(Context::new(request, format::prescan));
-    let reader = format::open(&context).map_err(|error| context.named(error))?;
+    open_part(request, Part::default())
+}
+
+pub fn open_part(request: Request, part: Part) -> Result<(Chunks, Sequencer), ReadError> {
+    let mut context = Context::new(request, format::prescan);
+    context.part = part;
+    let context = Arc::new(context);
+    let reader = format::open_part(&context).map_err(|error| context.named(error))?;
     Ok((Chunks { context: context.clone(), reader }, Sequencer::new(context)))
 }
 
@@ -137,9 +163,11 @@ impl Chunks {
         self.reader.position()
     }
 
-    /// The BLAKE3 hash, in hex, of the whole file as it is on disk.
-    pub fn finish(self) -> Result<String, ReadError> {
-        self.reader.into_bytes().finish().map_err(|error| self.context.named(error))
+    pub fn finish(self) -> Result<Finished, ReadError> {
+        let (bookmark, file) = (self.reader.bookmark(), self.reader.into_bytes());
+        let bytes = file.size();
+        let (blake3, content) = file.finish().map_err(|error| self.context.named(error))?;
+        Ok(Finished { bytes, blake3, content, bookmark })
     }
 }
 

@@ -21,12 +21,23 @@ pub const REJECT_BYTES: usize = 4096;
 pub const WORKBOOK_BYTES: u64 = 512 << 20;
 
 const ALWAYS_UNPACKED: u64 = 64 << 20;
+const BLANK_BYTES: usize = 1 << 20;
 const RATIO: u64 = 500;
 
 pub fn check_unpacked(packed: u64, unpacked: u64) -> Result<(), ReadError> {
     if unpacked > ALWAYS_UNPACKED && unpacked / RATIO > packed {
         return Err(ReadError::new(format!(
             "unpacks to over {RATIO} times its size, which is the limit; if it is sound, unpack it first"
+        )));
+    }
+    Ok(())
+}
+
+pub fn check_blank(bytes: usize) -> Result<(), ReadError> {
+    if bytes > BLANK_BYTES {
+        return Err(ReadError::new(format!(
+            "unpacks to over {} MiB of blank lines in a row, which is the limit; if it is sound, unpack it first",
+            BLANK_BYTES >> 20
         )));
     }
     Ok(())

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, TimestampMicrosecondArray};
-use arrow::datatypes::{TimestampMicrosecondType, UInt8Type};
+use arrow::datatypes::{TimestampMicrosecondType, UInt8Type, UInt64Type};
 use x147_core::table::Table;
 use x147_core::time::{Duration, Timestamp};
 
@@ -90,12 +90,32 @@ impl Sequencer {
             return Ok(());
         }
         self.series = Some(HashMap::new());
+        if let Some(known) = self.context.part.after.as_ref().map(|after| after.lines) {
+            self.follow_lines(known)?;
+        }
         if self.chunks > 0 {
-            let mut reader = format::open(&self.context)?;
+            let mut reader = format::open_part(&self.context)?;
             for _ in 0..self.chunks {
                 if let Some(work) = reader.next(self.context.request.chunk_bytes.max(1))? {
                     self.follow(work(Ambiguity::AskFile)?)?;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Follows the rows of the file's first `lines`, which an earlier run read.
+    fn follow_lines(&mut self, lines: u64) -> Result<()> {
+        let mut reader = format::open(&self.context)?;
+        while let Some(work) = reader.next(self.context.request.chunk_bytes.max(1))? {
+            let mut parsed = work(Ambiguity::AskFile)?;
+            let batch = parsed.records.batch;
+            let numbers = batch.column(batch.num_columns() - 1).as_primitive::<UInt64Type>();
+            let known = numbers.values().partition_point(|line| *line <= lines);
+            parsed.records.batch = batch.slice(0, known);
+            self.follow(parsed)?;
+            if known < batch.num_rows() {
+                break;
             }
         }
         Ok(())

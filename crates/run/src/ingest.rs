@@ -348,7 +348,7 @@ impl SourceReader<'_> {
             }
             next = parsing.pop_front().map(|task| task.wait()).transpose()?.transpose()?;
         }
-        outcome.delivery.blake3 = chunks.finish()?;
+        outcome.delivery.blake3 = chunks.finish()?.blake3;
         if !candidate.growing && self.inbox.has_changed(&candidate.file) {
             return Err(Failure::Changed);
         }

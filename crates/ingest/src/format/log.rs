@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use memchr::memchr;
+use x147_core::content::Bookmark;
 
 use super::{Reader, Work};
 use crate::build::{Builder, Rows};
@@ -51,6 +52,19 @@ pub trait Interpreter: Send + 'static {
     /// Takes each line that is not blank.
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()>;
     fn end(&mut self, _found: &mut Found) {}
+
+    /// All that it remembers of the lines so far, so that a log that grows is not gone through again.
+    fn memory(&self) -> Option<String> {
+        None
+    }
+
+    /// Takes up a [`Interpreter::memory`], which another release may have written. False if it cannot.
+    fn recall(&mut self, _memory: &str) -> bool {
+        false
+    }
+
+    /// Drops the caveats that it has gathered, since an earlier delivery has them.
+    fn forget_caveats(&mut self) {}
 }
 
 struct Log<I> {
@@ -77,11 +91,9 @@ pub fn first_lines(head: &[u8], count: usize) -> impl Iterator<Item = &str> + Cl
     head.split(|byte| *byte == b'\n').map(trim).filter(|line| !line.is_empty()).take(count)
 }
 
-impl<I: Interpreter> Reader for Log<I> {
-    fn next(&mut self, size: usize) -> Result<Option<Work>> {
-        if self.done {
-            return Ok(None);
-        }
+impl<I: Interpreter> Log<I> {
+    /// Interprets about `size` bytes of lines, up to the line `last`.
+    fn interpret(&mut self, size: usize, last: u64) -> Result<Found> {
         let rows = GridBuffer::new(self.plan.header.len());
         let mut found = Found { rows, rejects: Vec::new(), skipped: 0, is_unended: false };
         if self.in_hand.is_none() {
@@ -93,6 +105,7 @@ impl<I: Interpreter> Reader for Log<I> {
         // One line can give a row for every host that is known, so the output is what is measured.
         while let Some((piece, at, number)) = &mut self.in_hand
             && found.rows.bytes() < size.saturating_mul(8).max(64)
+            && *number <= last
         {
             let end = memchr(b'\n', &piece[*at..]).map_or(piece.len(), |length| *at + length + 1);
             let text = trim(&piece[*at..end]);
@@ -105,6 +118,34 @@ impl<I: Interpreter> Reader for Log<I> {
                 self.in_hand = None;
             }
         }
+        Ok(found)
+    }
+}
+
+impl<I: Interpreter> Reader for Log<I> {
+    fn bookmark(&self) -> Option<Bookmark> {
+        Some(Bookmark { memory: self.interpreter.memory(), is_log: true, ..self.text.bookmark() })
+    }
+
+    fn resume(&mut self, after: &Bookmark) -> Result<()> {
+        if after.memory.as_ref().is_some_and(|memory| self.interpreter.recall(memory)) {
+            return self.text.resume(after);
+        }
+        // The known lines still set the state in which the new ones are read.
+        while self.in_hand.as_ref().map_or(self.text.line(), |(.., next)| *next) <= after.lines
+            && !(self.in_hand.is_none() && self.text.is_done())
+        {
+            self.interpret(Text::HEAD, after.lines)?;
+        }
+        self.interpreter.forget_caveats();
+        Ok(())
+    }
+
+    fn next(&mut self, size: usize) -> Result<Option<Work>> {
+        if self.done {
+            return Ok(None);
+        }
+        let mut found = self.interpret(size, u64::MAX)?;
         if self.in_hand.is_none() && self.text.is_done() {
             self.interpreter.end(&mut found);
             self.done = true;

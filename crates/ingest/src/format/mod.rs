@@ -16,6 +16,7 @@ use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use x147_core::content::Bookmark;
 use x147_core::table::Table;
 use x147_pipeline::Format;
 
@@ -38,6 +39,23 @@ pub trait Reader: Send {
     /// How much of the file on disk is behind it.
     fn position(&self) -> u64;
     fn into_bytes(self: Box<Self>) -> Bytes;
+
+    /// Where it has ended, in a format whose files can be appended to.
+    fn bookmark(&self) -> Option<Bookmark> {
+        None
+    }
+
+    /// Leaves out what an earlier reader gave. It is called before any record is taken.
+    fn resume(&mut self, _after: &Bookmark) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A reader of the part that was asked for. One from [`open`] begins at the file's first line.
+pub fn open_part(context: &Arc<Context>) -> Result<Box<dyn Reader>> {
+    let mut reader = open(context)?;
+    context.part.after.iter().try_for_each(|after| reader.resume(after))?;
+    Ok(reader)
 }
 
 pub fn open(context: &Arc<Context>) -> Result<Box<dyn Reader>> {
@@ -56,7 +74,7 @@ pub fn prescan(context: &Arc<Context>, enough: fn(&Evidence) -> bool) -> Result<
 }
 
 fn head(context: &Context) -> Result<(Bytes, Vec<u8>)> {
-    let mut bytes = Bytes::open(&context.request.file)?;
+    let mut bytes = Bytes::open(&context.request.file)?.until(context.part.until);
     // Room for a whole chunk, so that a small file is never copied.
     let chunk = context.request.chunk_bytes.saturating_mul(5) / 4;
     let mut head = Vec::with_capacity(chunk.min(bytes.size() as usize) + 2 * Text::HEAD);

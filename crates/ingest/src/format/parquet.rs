@@ -6,6 +6,10 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::compute::{is_null, nullif};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Type;
+use parquet::column::page::{Page, PageReader};
+use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::serialized_reader::SerializedPageReader;
 use x147_pipeline::Format;
 
 use super::{Reader, Work, damaged, guarded};
@@ -14,7 +18,11 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::header::Origin;
 use crate::input::Bytes;
+use crate::limits;
 use crate::plan::Plan;
+
+/// No ordinary value is longer. What is over this counts towards the limit on unpacking.
+const ORDINARY_BYTES: usize = 256;
 
 struct Parquet {
     bytes: Bytes,
@@ -22,6 +30,8 @@ struct Parquet {
     plan: Arc<Plan>,
     rows_read: u64,
     rows: u64,
+    /// The bytes of long values in the columns that are kept.
+    unpacked: u64,
 }
 
 fn flatten(name: &str, column: &ArrayRef, into: &mut Vec<(String, ArrayRef)>) -> Result<()> {
@@ -44,8 +54,36 @@ fn columns(batch: &RecordBatch) -> Result<(Vec<String>, Vec<ArrayRef>)> {
     Ok(all.into_iter().unzip())
 }
 
+/// The longest value in a column's dictionary. A few bytes of the file can repeat it for every row.
+fn longest_entry(file: &Arc<File>, column: &ColumnChunkMetaData) -> parquet::errors::Result<u64> {
+    if column.column_type() != Type::BYTE_ARRAY {
+        return Ok(column.column_descr().type_length().max(0) as u64);
+    }
+    let mut pages = SerializedPageReader::new(Arc::clone(file), column, 0, None)?;
+    let Some(Page::DictionaryPage { buf, .. }) = pages.get_next_page()? else { return Ok(0) };
+    // Each entry is its length in four bytes, and then its text.
+    let (mut rest, mut longest) = (&buf[..], 0);
+    while let Some((length, after)) = rest.split_first_chunk() {
+        let length = u32::from_le_bytes(*length);
+        (rest, longest) = (after.get(length as usize..).unwrap_or_default(), longest.max(length));
+    }
+    Ok(longest.into())
+}
+
+/// About the most memory that a row of a group can take once it is decoded.
+fn row_bytes(file: &Arc<File>, group: &RowGroupMetaData) -> parquet::errors::Result<u64> {
+    let per_row = |total: i64| (total.max(0) as u64).div_ceil(group.num_rows().max(1) as u64);
+    group.columns().iter().try_fold(0u64, |sum, column| {
+        let repeated =
+            longest_entry(file, column)?.max(8).saturating_mul(per_row(column.num_values()));
+        let written = column.unencoded_byte_array_data_bytes().unwrap_or(0);
+        Ok(sum.saturating_add(repeated.max(per_row(written.max(column.uncompressed_size())))))
+    })
+}
+
 pub fn open(context: &Arc<Context>, bytes: Bytes, file: File) -> Result<Box<dyn Reader>> {
     let broken = |error| damaged(Format::Parquet, error);
+    let pages = Arc::new(file.try_clone()?);
     let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(broken)?;
     let (header, _) = columns(&RecordBatch::new_empty(builder.schema().clone()))?;
     let groups = builder.metadata().row_groups().iter();
@@ -53,11 +91,16 @@ pub fn open(context: &Arc<Context>, bytes: Bytes, file: File) -> Result<Box<dyn 
         let add = |sum: u64, more: i64| sum.saturating_add(more.max(0) as u64);
         (add(rows, group.num_rows()), add(size, group.total_byte_size()))
     });
-    let row_bytes = ((size / rows.max(1)) as usize).max(8 * header.len()).max(1);
-    let batch_rows = (context.request.chunk_bytes / row_bytes).clamp(1, 1 << 20);
+    limits::check_unpacked(bytes.size(), size)?;
+    let mut groups = builder.metadata().row_groups().iter().filter(|group| group.num_rows() > 0);
+    let widest =
+        groups.try_fold(1, |widest, group| row_bytes(&pages, group).map(|row| row.max(widest)));
+    let widest = widest.map_err(broken)?;
+    limits::check_unpacked(bytes.size(), widest)?;
+    let batch_rows = (context.request.chunk_bytes as u64 / widest).clamp(1, 1 << 20) as usize;
     let batches = builder.with_batch_size(batch_rows).build().map_err(broken)?;
     let plan = Plan::bind(context, header, Origin::Typed)?;
-    Ok(Box::new(Parquet { bytes, batches, plan, rows_read: 0, rows }))
+    Ok(Box::new(Parquet { bytes, batches, plan, rows_read: 0, rows, unpacked: 0 }))
 }
 
 impl Reader for Parquet {
@@ -76,9 +119,22 @@ impl Reader for Parquet {
         };
         let (plan, count, first_line) = (self.plan.clone(), batch.num_rows(), self.rows_read + 1);
         self.rows_read += count as u64;
+        let (_, columns) = columns(&batch)?;
+        let used = plan.used().into_iter().filter_map(|at| columns.get(at));
+        let held: usize = used
+            .map(|column| {
+                column
+                    .to_data()
+                    .get_slice_memory_size()
+                    .unwrap_or(0)
+                    .saturating_sub(count * ORDINARY_BYTES)
+            })
+            .sum();
+        self.unpacked += held as u64;
+        limits::check_unpacked(self.bytes.size(), self.unpacked)?;
         Ok(Some(Box::new(move |ambiguity| {
             let mut builder = Builder::new(&plan, ambiguity, count);
-            builder.push(Rows::Arrays { columns: &columns(&batch)?.1, count, first_line })?;
+            builder.push(Rows::Arrays { columns: &columns, count, first_line })?;
             builder.finish()
         })))
     }

@@ -1,12 +1,14 @@
 //! A file's bytes, hashed as they are read, and unpacked if their first bytes say so.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, Take, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Take, Write};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
+use x147_core::content::Content;
 use zip::ZipArchive;
 
+use super::Digest;
 use crate::error::{ReadError, Result};
 use crate::limits;
 
@@ -17,7 +19,7 @@ const PACKED_BUFFER: usize = 64 << 10;
 struct Disk {
     file: Take<File>,
     size: u64,
-    hasher: Box<blake3::Hasher>,
+    hasher: Digest,
 }
 
 impl Disk {
@@ -45,6 +47,12 @@ enum Packing {
 pub struct Bytes {
     packing: Packing,
     unpacked: u64,
+    /// Of what has been unpacked.
+    digest: Digest,
+    /// The content ends here for us, though the file may go on.
+    until: u64,
+    /// How many of the last bytes unpacked were white space.
+    blank: usize,
 }
 
 impl Bytes {
@@ -54,7 +62,7 @@ impl Bytes {
         let mut magic = Vec::with_capacity(10);
         (&mut file).take(10).read_to_end(&mut magic)?;
         file.rewind()?;
-        let disk = Disk { file: file.take(size), size, hasher: Box::default() };
+        let disk = Disk { file: file.take(size), size, hasher: Digest::default() };
         let buffered = |disk| BufReader::with_capacity(PACKED_BUFFER, disk);
         let packing = match magic[..] {
             [0x1f, 0x8b, ..] => Packing::Gzip(Box::new(MultiGzDecoder::new(buffered(disk)))),
@@ -67,12 +75,33 @@ impl Bytes {
             },
             _ => Packing::Plain(disk),
         };
-        Ok(Self { packing, unpacked: 0 })
+        Ok(Self { packing, unpacked: 0, digest: Digest::default(), until: u64::MAX, blank: 0 })
+    }
+
+    /// Leaves out all but the first `bytes` of the content.
+    pub fn until(mut self, bytes: Option<u64>) -> Self {
+        self.until = bytes.unwrap_or(u64::MAX);
+        if let Packing::Plain(disk) = &mut self.packing {
+            disk.size = disk.size.min(self.until);
+            disk.file.set_limit(disk.size);
+        }
+        self
+    }
+
+    /// Goes on from `offset`, if that is ahead and the file is not packed. Its hashes then mean nothing.
+    pub fn jump(&mut self, offset: u64) -> Result<bool> {
+        let Packing::Plain(disk) = &mut self.packing else { return Ok(false) };
+        if !(disk.position()..=disk.size).contains(&offset) {
+            return Ok(false);
+        }
+        disk.file.get_mut().seek(SeekFrom::Start(offset))?;
+        disk.file.set_limit(disk.size - offset);
+        Ok(true)
     }
 
     /// Appends `count` bytes, or fewer at the end of the file, and says how many.
     pub fn append(&mut self, into: &mut Vec<u8>, count: usize) -> Result<usize> {
-        let (before, count) = (into.len(), count as u64);
+        let (before, count) = (into.len(), (count as u64).min(self.until - self.unpacked));
         let damaged = |kind: &str, error: io::Error| {
             ReadError::new(format!(
                 "the {kind} data is cut short or damaged ({error}); deliver the file again"
@@ -84,7 +113,7 @@ impl Bytes {
                 disk.hasher.update(&into[before..]);
                 return Ok(added);
             }
-            Packing::Zip(_, member) => return Ok(member.take(count).read_to_end(into)?),
+            Packing::Zip(_, member) => member.take(count).read_to_end(into)?,
             Packing::Gzip(gzip) => {
                 gzip.take(count).read_to_end(into).map_err(|error| damaged("gzip", error))?
             }
@@ -93,7 +122,13 @@ impl Bytes {
             }
         };
         self.unpacked += added as u64;
-        limits::check_unpacked(self.position(), self.unpacked)?;
+        self.digest.update(&into[before..]);
+        let is_blank = into[before..].iter().all(u8::is_ascii_whitespace);
+        self.blank = if is_blank { self.blank + added } else { 0 };
+        limits::check_blank(self.blank)?;
+        if !matches!(self.packing, Packing::Zip(..)) {
+            limits::check_unpacked(self.position(), self.unpacked)?;
+        }
         Ok(added)
     }
 
@@ -112,6 +147,16 @@ impl Bytes {
 
     pub fn size(&self) -> u64 {
         self.disk().size
+    }
+
+    /// Of the content that has been read.
+    pub fn digest(&self) -> &Digest {
+        if let Packing::Plain(disk) = &self.packing { &disk.hasher } else { &self.digest }
+    }
+
+    /// How much content has been read or jumped over.
+    pub fn offset(&self) -> u64 {
+        if let Packing::Plain(disk) = &self.packing { disk.position() } else { self.unpacked }
     }
 
     /// How many bytes are still to come, if that is known.
@@ -134,17 +179,20 @@ impl Bytes {
         Ok(spool)
     }
 
-    /// The BLAKE3 hash of the whole file on disk.
-    pub fn finish(self) -> Result<String> {
+    /// The BLAKE3 hash of the whole file on disk, and its content.
+    pub fn finish(mut self) -> Result<(String, Content)> {
+        let mut rest = Vec::new();
+        while self.append(&mut rest, 1 << 20)? > 0 {
+            rest.clear();
+        }
+        let content = self.digest().content();
         let mut disk = match self.packing {
             Packing::Plain(disk) | Packing::Zip(disk, _) => disk,
             Packing::Gzip(gzip) => gzip.into_inner().into_inner(),
             Packing::Zstd(zstd) => zstd.finish().into_inner(),
         };
-        if disk.file.limit() > 0 {
-            disk.hasher.update_reader(&mut disk.file)?;
-        }
-        Ok(disk.hasher.finalize().to_hex().to_string())
+        io::copy(&mut disk, &mut io::sink())?;
+        Ok((disk.hasher.content().blake3, content))
     }
 }
 

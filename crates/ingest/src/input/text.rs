@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use encoding_rs::{Decoder, Encoding};
 use memchr::{memchr, memchr_iter, memrchr};
+use x147_core::content::Bookmark;
 
 use super::{Bytes, encoding};
 use crate::context::Context;
@@ -55,6 +56,8 @@ pub struct Text {
     start: usize,
     line: u64,
     ended: bool,
+    /// The bytes after the last whole record, if decoding has not changed their number.
+    tail: Option<u64>,
 }
 
 impl Text {
@@ -73,7 +76,8 @@ impl Text {
         });
         let decoder = encoding::marked(&head)?.or(named.transpose()?).map(Encoding::new_decoder);
         let ended = head.len() < Self::HEAD;
-        let mut text = Self { context, bytes, decoder, buffer: head, start: 0, line: 1, ended };
+        let mut text =
+            Self { context, bytes, decoder, buffer: head, start: 0, line: 1, ended, tail: Some(0) };
         text.clean(0)?;
         Ok(text)
     }
@@ -164,6 +168,7 @@ impl Text {
     pub fn take(&mut self, count: usize) -> Piece {
         let (start, first_line) = (self.start, self.line);
         if self.ended && count == self.ahead().len() {
+            self.skip(count);
             self.start = 0;
             return Piece { bytes: std::mem::take(&mut self.buffer), start, first_line };
         }
@@ -189,6 +194,10 @@ impl Text {
             let ahead = self.ahead();
             if self.ended && ahead.len() <= size {
                 let count = if self.context.request.growing { whole(ahead) } else { ahead.len() };
+                if !ahead.is_empty() {
+                    let tail = &ahead[memrchr(b'\n', &ahead[..count]).map_or(0, |at| at + 1)..];
+                    self.tail = tail.is_ascii().then_some(tail.len() as u64);
+                }
                 self.buffer.truncate(self.start + count);
                 return Ok((count > 0).then(|| self.take(count)));
             }
@@ -198,6 +207,43 @@ impl Text {
                 count => return Ok(Some(self.take(count))),
             }
         }
+    }
+
+    /// Where it is, once every record has been handed out.
+    pub fn bookmark(&self) -> Bookmark {
+        let encoding = self.decoder.as_ref().map(Decoder::encoding);
+        let tail = self.tail.filter(|_| encoding.is_none_or(Encoding::is_ascii_compatible));
+        Bookmark {
+            lines: self.line - 1,
+            offset: tail.and_then(|tail| self.bytes.offset().checked_sub(tail)),
+            encoding: encoding.map(|encoding| encoding.name().to_owned()),
+            ..Bookmark::default()
+        }
+    }
+
+    /// Goes straight to a bookmark, if the file allows that.
+    pub fn jump(&mut self, to: &Bookmark) -> Result<bool> {
+        if !to.offset.map_or(Ok(false), |offset| self.bytes.jump(offset))? {
+            return Ok(false);
+        }
+        let earlier = to.encoding.as_ref().and_then(|name| Encoding::for_label(name.as_bytes()));
+        let encoding = self.decoder.as_ref().map(Decoder::encoding).or(earlier);
+        self.decoder = encoding.map(Encoding::new_decoder_without_bom_handling);
+        self.buffer.clear();
+        (self.start, self.line, self.ended) = (0, to.lines + 1, false);
+        Ok(true)
+    }
+
+    /// Leaves out the lines before a bookmark.
+    pub fn resume(&mut self, after: &Bookmark) -> Result<()> {
+        self.jump(after)?;
+        while self.line <= after.lines && !self.is_done() {
+            self.fill(STEP)?;
+            let ahead = self.ahead();
+            let last = memchr_iter(b'\n', ahead).nth((after.lines - self.line) as usize);
+            self.skip(last.map_or(ahead.len(), |at| at + 1));
+        }
+        Ok(())
     }
 
     /// About `size` bytes of whole lines.

@@ -4,6 +4,7 @@ mod files;
 mod fuzz;
 mod guesses;
 mod logs;
+mod parts;
 mod untidy;
 mod values;
 
@@ -149,7 +150,7 @@ impl Case {
                 outcome.add(records);
             }
             assert!(chunks.is_done() && outcome.lines.is_sorted());
-            assert_eq!(chunks.finish()?, blake3::hash(bytes).to_hex().as_str());
+            assert_eq!(chunks.finish()?.blake3, blake3::hash(bytes).to_hex().as_str());
             Ok(Outcome { remarks: sequencer.finish(), ..outcome })
         };
         read().map_err(|error: crate::ReadError| error.to_string())

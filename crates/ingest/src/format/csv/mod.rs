@@ -11,6 +11,7 @@ mod scan;
 use std::sync::Arc;
 
 use memchr::{memchr, memchr_iter, memrchr};
+use x147_core::content::Bookmark;
 
 use self::careful::Cursor;
 use super::{Reader, Work};
@@ -81,6 +82,14 @@ impl Reader for Csv {
 
     fn into_bytes(self: Box<Self>) -> Bytes {
         self.text.bytes
+    }
+
+    fn bookmark(&self) -> Option<Bookmark> {
+        Some(self.text.bookmark())
+    }
+
+    fn resume(&mut self, after: &Bookmark) -> Result<()> {
+        self.text.resume(after)
     }
 }
 

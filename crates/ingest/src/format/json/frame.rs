@@ -153,6 +153,10 @@ impl Frames {
         Self { text, shape }
     }
 
+    pub fn is_one_a_line(&self) -> bool {
+        self.shape == Shape::Lines
+    }
+
     pub fn is_done(&self) -> bool {
         self.text.is_done() && matches!(self.shape, Shape::Lines | Shape::Outside)
     }

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
+use x147_core::content::Bookmark;
 
 pub use self::frame::{Framed, Frames};
 use super::{Reader, Work};
@@ -70,6 +71,14 @@ impl Reader for Json {
 
     fn into_bytes(self: Box<Self>) -> Bytes {
         self.frames.text.bytes
+    }
+
+    fn bookmark(&self) -> Option<Bookmark> {
+        self.frames.is_one_a_line().then(|| self.frames.text.bookmark())
+    }
+
+    fn resume(&mut self, after: &Bookmark) -> Result<()> {
+        if self.frames.is_one_a_line() { self.frames.text.resume(after) } else { Ok(()) }
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Lines that follow a jump of the clock are held until the next jump shows whether they were in sequence.
 
+use serde::{Deserialize, Serialize};
 use x147_core::time::{DAY, Duration, HOUR, MINUTE, Timestamp};
 
 use super::head::Stamp;
@@ -14,7 +15,7 @@ const MONTH: Duration = DAY.times(31);
 const MOST_HELD: usize = 100_000;
 
 /// What a line's clock showed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Reading {
     pub line: u64,
     pub year: i64,
@@ -103,9 +104,23 @@ pub struct Calendar<T> {
     pub dated: Vec<Dated<T>>,
 }
 
+#[derive(Serialize, Deserialize)]
+pub struct Position(i64, Option<Reading>, Option<Reading>);
+
 impl<T> Calendar<T> {
     pub fn new(first_year: i64, modified: Timestamp) -> Self {
         Self { first_year, modified, good: None, yearless: None, run: None, dated: Vec::new() }
+    }
+
+    /// All that it knows of the lines so far, unless it is holding some back.
+    pub fn position(&self) -> Option<Position> {
+        self.run
+            .is_none()
+            .then(|| Position(self.first_year, self.good.clone(), self.yearless.clone()))
+    }
+
+    pub fn go_to(&mut self, Position(first_year, good, yearless): Position) {
+        (self.first_year, self.good, self.yearless) = (first_year, good, yearless);
     }
 
     /// A step back of over six months is New Year, and a line from December may come a week late.

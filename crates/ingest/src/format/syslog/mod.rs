@@ -4,7 +4,7 @@ mod calendar;
 mod head;
 mod message;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use x147_core::doubt::{Caveat, DoubtKind};
@@ -242,6 +242,29 @@ impl Syslog {
 impl Interpreter for Syslog {
     fn columns(&self) -> &'static [&'static str] {
         &["vc_id", "time", "state", "origin", "device", "interface", "dlci", "message"]
+    }
+
+    fn memory(&self) -> Option<String> {
+        let (year, shut) = (self.context.source().year, BTreeMap::from_iter(&self.shut));
+        serde_json::to_string(&(year, self.has_year, self.calendar.position()?, shut)).ok()
+    }
+
+    fn recall(&mut self, memory: &str) -> bool {
+        let Ok((year, has_year, position, shut)) =
+            serde_json::from_str::<(Option<i16>, _, _, _)>(memory)
+        else {
+            return false;
+        };
+        let is_valid = self.context.source().year == year;
+        if is_valid {
+            self.calendar.go_to(position);
+            (self.has_year, self.shut) = (has_year, shut);
+        }
+        is_valid
+    }
+
+    fn forget_caveats(&mut self) {
+        (self.unread, self.strays) = Default::default();
     }
 
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()> {
