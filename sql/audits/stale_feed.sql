@@ -1,10 +1,9 @@
 -- Sources whose newest record is older than their `max_age`. Without one, a feed of
--- measurements is stale when it lags the freshest such feed by more than a day.
+-- measurements is stale when it lags the freshest such feed by more than a day. Records from the future do not count.
 WITH feeds AS (
     SELECT source, last_record, max_age_s, to_unixtime(last_record) AS last_s,
         table_name IN ('accounting', 'counters', 'port_counters', 'probes') AS periodic
-    FROM sources
-    WHERE in_pipeline
+    FROM _feeds($now_s)
 )
 SELECT source, last_record
 FROM feeds

@@ -12,5 +12,6 @@ SELECT
     figures['mtbso_s'] AS mtbso_s,
     figures['mttsr_s'] AS mttsr_s,
     figures['worst_availability'] AS worst_availability,
-    figures['worst_vc_id'] AS worst_vc_id
+    figures['worst_vc_id'] AS worst_vc_id,
+    figures['measured_coverage'] AS measured_coverage
 FROM (SELECT _network_figures(totals) AS figures FROM _totals($period))

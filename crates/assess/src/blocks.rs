@@ -1,7 +1,7 @@
 //! Judging a batch of blocks, column by column. The run and `classify_block` partition it.
 
 use arrow::array::{Array, BooleanArray, RecordBatch, UInt8Array, UInt64Array};
-use x147_core::block::{BlockRules, Contract, Count, Direction, Verdict};
+use x147_core::block::{BlockRules, Contract, Count, Direction, Stream, Verdict};
 use x147_core::time::Duration;
 use x147_store::columns::{cell, optional};
 
@@ -43,6 +43,22 @@ impl<'a> Counts<'a> {
 
     pub fn physical_down(&self, row: usize) -> bool {
         self.physical_down.is_some_and(|flags| flags.is_valid(row) && flags.value(row))
+    }
+
+    /// Whether any stream delivered more than it was offered. It is quick, and nearly always false.
+    #[inline]
+    pub fn may_have_surplus(&self, row: usize) -> bool {
+        match self.only_loss {
+            Some((offered, delivered)) => delivered[row] > offered[row],
+            None => {
+                self.get(Count::DeliveredC, row) > self.get(Count::OfferedC, row)
+                    || self.get(Count::DeliveredE, row) > self.get(Count::OfferedE, row)
+            }
+        }
+    }
+
+    pub fn stream(&self, row: usize, contract: Contract, rules: &BlockRules) -> Stream {
+        rules.stream(|count| self.get(count, row), contract)
     }
 
     #[inline(always)]

@@ -4,27 +4,24 @@
 //! noted, since their rows may correct each other, and are reduced again from sorted rows.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use x147_core::block::{self, BlockRules, Direction};
+use arrow::array::{Array, StringArray};
+use x147_core::block::{self, BlockRules, Contract, Direction, Verdict};
 use x147_core::marks::Marks;
 use x147_core::table::Table;
-use x147_core::time::{Day, Interval, Timestamp};
+use x147_core::time::{Interval, Timestamp};
 use x147_core::timeline::Segment;
 use x147_pipeline::Source;
-use x147_store::catalog::{Catalog, Role};
-use x147_store::columns::timestamps;
-use x147_store::corrections::LatestWins;
+use x147_store::columns::{optional, text_or_nulls, timestamps};
+use x147_store::corrections::disputed;
 use x147_store::files::days::Layer;
 use x147_store::files::records::Rows;
 use x147_store::grouped::Timelines;
 use x147_store::inventory::Contracts;
 use x147_store::names::{IdSet, NameId, Names, grow};
-use x147_store::workers::Workers;
 use x147_store::{Error, Result};
 
 use crate::blocks::Counts;
-use crate::window::ReplayWindow;
 
 pub type Layers = BTreeMap<Layer, Timelines>;
 
@@ -60,11 +57,68 @@ pub trait Reducer: Send {
     fn push(
         &mut self,
         rows: &Rows,
-        source: &Source,
-        judging: &Judging,
+        terms: Terms,
         order: &mut Order,
         runs: &mut Runs,
     ) -> Result<Oddities>;
+
+    /// Adds any verdicts that it has been holding back for later records.
+    fn finish(&mut self, _: &mut Runs) {}
+
+    /// The time that depends on which file is right about a row.
+    fn disputed_time(&self, rows: &Rows, row: usize, source: &Source) -> Result<Interval>;
+
+    /// Another of its kind, that has seen no records.
+    fn fresh(&self) -> Box<dyn Reducer>;
+}
+
+/// What a batch of records is judged under.
+#[derive(Clone, Copy)]
+pub struct Terms<'a> {
+    pub source: &'a Source,
+    pub rules: &'a BlockRules,
+    contracts: &'a Contracts,
+    /// The VC of each id, where ids stand for a VC as one origin sees it.
+    owners: Option<&'a [NameId]>,
+}
+
+impl Terms<'_> {
+    #[inline]
+    pub fn contract(&self, id: NameId, instant: Timestamp) -> Contract {
+        self.contracts.at(self.owners.map_or(id, |owners| owners[id as usize]), instant)
+    }
+
+    /// The directions that an available block in `direction` speaks for.
+    #[inline]
+    pub fn credited(&self, direction: Direction) -> Direction {
+        if self.source.one_direction() { Direction::Both } else { direction }
+    }
+}
+
+/// Gives each VC, as each origin sees it, an id of its own, so that a reducer can follow it as if it were a VC.
+#[derive(Default)]
+pub struct Observers {
+    origins: Names,
+    ids: foldhash::HashMap<(NameId, NameId), NameId>,
+    owners: Vec<NameId>,
+}
+
+impl Observers {
+    /// How many ids have been given out.
+    pub fn ids(&self) -> usize {
+        self.owners.len()
+    }
+
+    pub fn renumber(&mut self, rows: &Rows) -> Rows {
+        let origins = self.origins.intern_all(&text_or_nulls(&rows.batch, "origin"));
+        let id = |(vc, origin): (&NameId, NameId)| {
+            *self.ids.entry((*vc, origin)).or_insert_with(|| {
+                self.owners.push(*vc);
+                self.owners.len() as NameId - 1
+            })
+        };
+        Rows { subjects: rows.subjects.iter().zip(origins).map(id).collect(), ..rows.clone() }
+    }
 }
 
 /// Finds the VCs whose records do not arrive in order of time.
@@ -116,12 +170,9 @@ impl Runs {
         open.end = open.end.min(time);
     }
 
-    fn finish(self) -> Timelines {
+    fn finish(self) -> [Vec<(NameId, Segment)>; 2] {
         let open = self.open.into_iter().enumerate().filter(|(_, run)| !run.marks.is_none());
-        Timelines::superimposed(vec![
-            self.ended,
-            open.map(|(slot, run)| ((slot / 3) as NameId, run)).collect(),
-        ])
+        [self.ended, open.map(|(slot, run)| ((slot / 3) as NameId, run)).collect()]
     }
 }
 
@@ -140,178 +191,156 @@ pub struct Reduced {
     pub disordered: IdSet,
 }
 
-/// A reducer at work on one table.
-pub struct Reduction {
-    table: Table,
+/// A reducer with what it has made so far.
+struct Lane {
     reducer: Box<dyn Reducer>,
     order: Order,
     layers: BTreeMap<Layer, Runs>,
 }
 
+impl Lane {
+    fn new(reducer: Box<dyn Reducer>) -> Self {
+        Self { reducer, order: Order::default(), layers: BTreeMap::new() }
+    }
+
+    fn push(&mut self, rows: &Rows, terms: Terms, ids: usize) -> Result<Oddities> {
+        let (table, source) = (terms.source.table, terms.source);
+        for row in disputed(rows) {
+            let time =
+                Segment::new(self.reducer.disputed_time(rows, row, source)?, Marks::DISPUTED);
+            self.layers
+                .entry(Layer { table, source: None })
+                .or_default()
+                .ended
+                .push((rows.subjects[row], time));
+        }
+        let runs = self
+            .layers
+            .entry(Layer { table, source: source.consecutive.map(|_| rows.source) })
+            .or_default();
+        grow(&mut runs.open, ids * 3, Segment::default());
+        self.order.vcs = ids;
+        self.reducer.push(rows, terms, &mut self.order, runs)
+    }
+}
+
+/// A reducer at work on one table.
+pub struct Reduction {
+    table: Table,
+    /// For records with no origin, as nearly all are, and for the others.
+    lanes: [Lane; 2],
+    observers: Observers,
+}
+
 impl Reduction {
     pub fn new(table: Table, reducer: Box<dyn Reducer>) -> Self {
-        Self { table, reducer, order: Order::default(), layers: BTreeMap::new() }
+        Self {
+            table,
+            lanes: [reducer.fresh(), reducer].map(Lane::new),
+            observers: Observers::default(),
+        }
     }
 
     /// `vcs` is the number of ids given out so far.
     pub fn push(&mut self, rows: &Rows, judging: &Judging, vcs: usize) -> Result<Oddities> {
-        let source = judging.source(rows)?;
-        let layer = Layer { table: self.table, source: source.consecutive.map(|_| rows.source) };
-        let runs = self.layers.entry(layer).or_default();
-        grow(&mut runs.open, vcs * 3, Segment::default());
-        self.order.vcs = vcs;
-        self.reducer.push(rows, source, judging, &mut self.order, runs)
+        let (source, [plain, observed]) = (judging.source(rows)?, &mut self.lanes);
+        let terms =
+            Terms { source, rules: &judging.rules, contracts: &judging.contracts, owners: None };
+        let origins = optional::<StringArray>(&rows.batch, "origin");
+        let Some(origins) = origins.filter(|origins| origins.null_count() < rows.len()) else {
+            return plain.push(rows, terms, vcs);
+        };
+        let unnamed = plain.push(&rows.filter(|row| origins.is_null(row))?, terms, vcs)?;
+        let rows = self.observers.renumber(&rows.filter(|row| origins.is_valid(row))?);
+        let terms = Terms { owners: Some(&self.observers.owners), ..terms };
+        let named = observed.push(&rows, terms, self.observers.ids())?;
+        Ok(Oddities {
+            odd_length: named.odd_length + unnamed.odd_length,
+            excessive: named.excessive + unnamed.excessive,
+            warning: named.warning.or(unnamed.warning),
+        })
     }
 
     /// The bytes that grow with the records rather than with the VCs.
     pub fn backlog_bytes(&self) -> usize {
-        self.layers
-            .values()
-            .map(|runs| runs.ended.capacity() * size_of::<(NameId, Segment)>())
-            .sum()
+        let all = self.lanes.iter().flat_map(|lane| lane.layers.values());
+        all.map(|runs| runs.ended.capacity() * size_of::<(NameId, Segment)>()).sum()
     }
 
     /// Forgets the runs that have ended. The result must then not be used, though the counts of oddities stay right.
     pub fn shed(&mut self) {
-        self.layers.values_mut().for_each(|runs| runs.ended = Vec::new());
+        let all = self.lanes.iter_mut().flat_map(|lane| lane.layers.values_mut());
+        all.for_each(|runs| runs.ended = Vec::new());
     }
 
     pub fn finish(self) -> Reduced {
-        let Self { reducer, order: Order { latest, disordered, .. }, layers, .. } = self;
-        drop((latest, reducer));
-        Reduced {
-            layers: layers.into_iter().map(|(layer, runs)| (layer, runs.finish())).collect(),
-            disordered,
+        let (mut parts, mut disordered): (BTreeMap<Layer, Vec<_>>, IdSet) = Default::default();
+        for (mut lane, owners) in self.lanes.into_iter().zip([None, Some(&self.observers.owners)]) {
+            let vc = |id: NameId| owners.map_or(id, |owners| owners[id as usize]);
+            if let Some(runs) = lane.layers.get_mut(&Layer { table: self.table, source: None }) {
+                lane.reducer.finish(runs);
+            }
+            disordered.extend(lane.order.disordered.iter().map(vc));
+            drop((lane.reducer, lane.order));
+            for (layer, runs) in lane.layers {
+                let mut segments = runs.finish();
+                segments.iter_mut().flatten().for_each(|(id, _)| *id = vc(*id));
+                parts.entry(layer).or_default().extend(segments);
+            }
         }
+        let layers =
+            parts.into_iter().map(|(layer, parts)| (layer, Timelines::superimposed(parts)));
+        Reduced { layers: layers.collect(), disordered }
     }
+}
+
+/// A block that has just been judged.
+#[derive(Clone, Copy)]
+pub struct Judged<'a> {
+    pub counts: &'a Counts<'a>,
+    pub row: usize,
+    pub id: NameId,
+    pub direction: Direction,
+    pub span: Interval,
+    pub verdict: Verdict,
 }
 
 const STRETCH: usize = 256;
 
-/// Judges rows with the columns of `accounting`, telling `note` of each one's series and start.
+/// Judges rows with the columns of `accounting`. `note` hears of each one's series and start, and `keep` takes its verdict.
+#[inline]
 pub fn judge_blocks(
     blocks: &Rows,
-    source: &Source,
-    judging: &Judging,
+    terms: Terms,
     runs: &mut Runs,
     mut note: impl FnMut(NameId, Direction, Timestamp),
+    mut keep: impl FnMut(Judged, &mut Runs),
 ) -> Result<Oddities> {
     let (starts, ends) = (timestamps(&blocks.batch, "start")?, timestamps(&blocks.batch, "end")?);
-    let (counts, one_suffices) = (Counts::of(&blocks.batch), source.one_direction());
-    let (vcs, mut odd_length) = (&blocks.subjects[..], 0);
+    let (counts, ids, mut odd_length) = (Counts::of(&blocks.batch), &blocks.subjects[..], 0);
     // Short loops over short stretches, so that the cache misses of rows in random order overlap.
-    for first in (0..vcs.len()).step_by(STRETCH) {
-        let rows = first..vcs.len().min(first + STRETCH);
-        let (mut directions, mut marks) = ([Direction::Both; STRETCH], [Marks::NONE; STRETCH]);
+    for first in (0..ids.len()).step_by(STRETCH) {
+        let rows = first..ids.len().min(first + STRETCH);
+        let (mut directions, mut verdicts) = ([Direction::Both; STRETCH], [Verdict::None; STRETCH]);
         directions
             .iter_mut()
             .zip(rows.clone())
             .for_each(|(direction, row)| *direction = counts.direction(row));
         let series =
-            || rows.clone().zip(&directions).map(|(row, direction)| (row, vcs[row], *direction));
-        std::hint::black_box(series().fold(0, |touched, (_, vc, direction)| {
-            touched ^ runs.open[slot(vc, direction)].end.micros()
+            || rows.clone().zip(&directions).map(|(row, direction)| (row, ids[row], *direction));
+        std::hint::black_box(series().fold(0, |touched, (_, id, direction)| {
+            touched ^ runs.open[slot(id, direction)].end.micros()
         }));
-        series().for_each(|(row, vc, direction)| note(vc, direction, starts[row]));
-        for ((row, vc, direction), marks) in series().zip(&mut marks) {
+        series().for_each(|(row, id, direction)| note(id, direction, starts[row]));
+        for ((row, id, _), verdict) in series().zip(&mut verdicts) {
             let length = ends[row] - starts[row];
             odd_length += u64::from(!block::is_recommended_length(length));
-            let verdict =
-                counts.verdict(row, length, judging.contracts.at(vc, starts[row]), &judging.rules);
-            *marks = verdict.marks(if one_suffices { Direction::Both } else { direction });
+            *verdict = counts.verdict(row, length, terms.contract(id, starts[row]), terms.rules);
         }
-        for ((row, vc, direction), marks) in series().zip(marks) {
-            runs.extend(vc, direction, Segment { start: starts[row], end: ends[row], marks });
+        for ((row, id, direction), verdict) in series().zip(verdicts) {
+            let span = Interval::new(starts[row], ends[row]);
+            keep(Judged { counts: &counts, row, id, direction, span, verdict }, runs);
         }
     }
     Ok(Oddities { odd_length, excessive: counts.excessive(), warning: None })
-}
-
-/// Time whose verdicts must be worked out again from the stored records.
-#[derive(Clone)]
-pub struct Redo {
-    pub spans: Vec<Interval>,
-    /// Every VC, if `None`.
-    pub vcs: Option<Arc<IdSet>>,
-}
-
-impl Redo {
-    pub fn concerns(&self, vc: NameId) -> bool {
-        self.vcs.as_ref().is_none_or(|vcs| vcs.has(vc))
-    }
-
-    /// Its spans within one day. Many are joined into one, since reading a few records too many is
-    /// cheaper than reading the same files many times.
-    pub fn on(&self, day: Day) -> Vec<Interval> {
-        let spans = self.spans.iter().map(|span| span.intersect(day.interval()));
-        let spans = Interval::coalesce(spans.collect());
-        if spans.len() > 3 {
-            spans.into_iter().reduce(Interval::hull).into_iter().collect()
-        } else {
-            spans
-        }
-    }
-}
-
-/// A catalogue that is being edited, with what judging its records needs.
-pub struct Editor<'a> {
-    pub catalog: &'a mut Catalog,
-    pub workers: &'a Workers,
-    pub names: &'a mut Names,
-    pub judging: &'a Judging,
-}
-
-impl Editor<'_> {
-    /// Reduces stored records again. The union of the results is right inside `span` for the VCs of `redo`.
-    pub fn replay(
-        &mut self,
-        window: ReplayWindow,
-        reducer: &dyn Fn() -> Option<Box<dyn Reducer>>,
-        redo: &Redo,
-        span: Interval,
-    ) -> Result<Vec<Layers>> {
-        let (table, lake, judging) = (window.table, self.catalog.lake.clone(), self.judging);
-        let start = || {
-            let reducer =
-                reducer().ok_or_else(|| Error::Internal(format!("{table} has no reducer")));
-            reducer.map(|reducer| Reduction::new(table, reducer))
-        };
-        let selection = window.selection(self.catalog, span)?;
-
-        // Streaming is enough for every VC whose records lie in order, once the files do.
-        let mut by_time = selection.clone();
-        by_time.files.sort_by_key(|file| file.time_range.start);
-        let mut streamed = start()?;
-        for read in by_time.read(&lake, self.workers) {
-            let (source, batch) = read?;
-            let rows = Rows::new(table, source, batch, self.names)?;
-            let rows = rows.filter(|row| redo.concerns(rows.subjects[row]))?;
-            streamed.push(&rows, judging, self.names.len())?;
-        }
-        let Reduced { mut layers, disordered } = streamed.finish();
-        if disordered.is_empty() {
-            return Ok(vec![layers]);
-        }
-        for timelines in layers.values_mut() {
-            *timelines = timelines.rewritten(timelines.ids() as usize, |vc, timeline| {
-                if disordered.has(vc) {
-                    timeline.clear();
-                }
-            });
-        }
-
-        let mut sorted = start()?;
-        let latest = LatestWins { lake: &lake, workers: self.workers, selection: &selection };
-        let corrected_days =
-            latest.each(self.names, &|vc| disordered.has(vc), &mut |rows, names| {
-                sorted.push(&rows, judging, names.len()).map(drop)
-            })?;
-        for day in corrected_days {
-            let files = self.catalog.edit(Some(day))?.iter_mut();
-            files
-                .filter(|file| file.is(Role::Records, table) && file.day == Some(day))
-                .for_each(|file| file.has_corrections = true);
-        }
-        Ok(vec![layers, sorted.finish().layers])
-    }
 }

@@ -9,11 +9,11 @@ use x147_core::period::Period;
 use x147_core::service::UnknownPolicy;
 use x147_core::sla::{self, Basis, Service, Settlement, Terms, Window};
 use x147_core::time::{Duration, Interval};
-use x147_core::timeline::{Segment, clip};
+use x147_core::timeline::{Segment, Timeline, clip};
 use x147_store::Result;
 use x147_store::partition::Partition;
 
-use crate::evidence::tickets::TicketsByVc;
+use crate::evidence::tickets::{TicketsByVc, Treatment};
 use crate::history::Vc;
 use crate::history::visit::{self, Labels, Visitor};
 use crate::view::View;
@@ -131,8 +131,9 @@ pub fn judge(view: &Arc<View>, period: &Period) -> Result<Vec<Cycle>> {
         return Ok(Vec::new());
     }
     let period = period.interval();
-    let tickets =
-        TicketsByVc::load(view, period, |_, ticket| ticket.degradation < 1.0 && !ticket.excluded)?;
+    let tickets = TicketsByVc::load(view, period, |_, ticket| {
+        ticket.degradation < 1.0 && ticket.treatment == Treatment::Counted
+    })?;
     let judge = Judge { view: Arc::clone(view), period, contracts, index, tickets };
     let contracts = visit::all(view, period, &Partition::ALL, judge)?.contracts;
     Ok(contracts.into_iter().flat_map(settle).collect())
@@ -173,10 +174,13 @@ impl Visitor for Judge {
             .map(|ticket| (ticket.span, ticket.degradation))
             .collect();
         for (contract, spans) in held {
-            for (window, got) in &mut self.contracts[contract].windows {
+            let Contract { name, windows, .. } = &mut self.contracts[contract];
+            let mut ruled = Timeline::from_iter(vc.timeline.iter().copied());
+            vc.history.rulings.apply(vc.name, Some(name), &mut ruled);
+            for (window, got) in windows {
                 let timeline: Vec<_> = spans
                     .iter()
-                    .flat_map(|span| clip(vc.timeline, span.intersect(window.span)))
+                    .flat_map(|span| clip(ruled.segments(), span.intersect(window.span)))
                     .collect();
                 let measure = assess.measure(timeline.iter().copied());
                 if measure.tally.scheduled() == Duration::ZERO {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use x147_core::Edition;
 use x147_core::period::Period;
 use x147_core::table::{Kind, Table};
 use x147_core::time::Timestamp;
@@ -9,6 +10,8 @@ use x147_pipeline::{Pipeline, Source};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, SourceId, sources};
 use x147_store::workers::Workers;
+
+use crate::pending::{self, Pending};
 
 #[derive(Debug)]
 pub struct View {
@@ -19,8 +22,10 @@ pub struct View {
     pub sources: Vec<Source>,
     /// Scheduled time is only the time when the inventory row in force has these values.
     pub only: BTreeMap<String, String>,
-    /// Whether the pipeline asks for verdicts that only a run can give.
-    pub awaits_run: bool,
+    /// What the pipeline asks for that only a run can give.
+    pub pending: Vec<Pending>,
+    /// The rules that apply as periods are read. Only an old filing is seen under an old edition.
+    pub edition: Edition,
     pub workers: Workers,
 }
 
@@ -32,25 +37,21 @@ impl View {
         workers: Workers,
     ) -> Result<Self> {
         let mut sources = sources::stored(&catalog.head)?;
-        let mut awaits_run = false;
+        let mut pending = Vec::new();
         if !catalog.head.pipeline.is_null() {
-            let judged =
-                Pipeline::from_json(&catalog.head.pipeline, pipeline.folder.clone())?.assess.rules;
-            awaits_run = std::mem::replace(&mut pipeline.assess.rules, judged) != judged;
+            let then = Pipeline::from_json(&catalog.head.pipeline, pipeline.folder.clone())?;
+            pending = pending::find(&catalog.head, &then, &pipeline)?;
+            pipeline.assess.rules = then.assess.rules;
         }
-        let ids = sources::recognise(&catalog.head, &pipeline);
-        for (current, id) in pipeline.sources.iter().zip(&ids) {
-            // Only a run can tell whether a source under a new label is one that the lake knows.
-            awaits_run |= id.is_none()
-                && catalog.sources_of(current.table).any(|(known, _)| !ids.contains(&Some(known)));
+        for (current, id) in
+            pipeline.sources.iter().zip(sources::recognise(&catalog.head, &pipeline))
+        {
             if let Some(stored) = id.and_then(|id| sources.get_mut(id as usize)) {
-                awaits_run |= stored.rule_settings() != current.rule_settings()
-                    || stored.parse_settings() != current.parse_settings();
                 (stored.covers, stored.initial, stored.max_age) =
                     (current.covers.clone(), current.initial, current.max_age);
             }
         }
-        Ok(Self { catalog, pipeline, sources, only, awaits_run, workers })
+        Ok(Self { catalog, pipeline, sources, only, pending, edition: Edition::CURRENT, workers })
     }
 
     pub fn period(&self, text: &str) -> Result<Period> {

@@ -1,7 +1,7 @@
 //! How far in time a record can matter. This is what lets late data redo only its own neighbourhood.
 
 use x147_core::table::Table;
-use x147_core::time::{Duration, Interval, MICROSECOND};
+use x147_core::time::{DAY, Duration, Interval, MICROSECOND};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, DataFile};
 use x147_store::files::records::Selection;
@@ -47,10 +47,10 @@ impl ReplayWindow {
 
     /// The record files that can affect `span`.
     pub fn files(self, catalog: &Catalog, span: Interval) -> Result<Vec<DataFile>> {
-        let longest = if self.table == Table::Accounting {
-            catalog.head.longest_block
-        } else {
-            Duration::ZERO
+        let longest = match self.table {
+            Table::Accounting => catalog.head.longest_block,
+            Table::Probes => DAY,
+            _ => Duration::ZERO,
         };
         let mut files =
             catalog.records(self.table, span.widen(self.after + longest, self.before))?;

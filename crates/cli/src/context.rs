@@ -99,14 +99,19 @@ impl Context {
     }
 }
 
+/// `why` is how the pipeline is ahead of the lake, if it is.
+pub fn warn_if_behind(why: Option<String>) {
+    if let Some(why) = why {
+        output::warn(&format!(
+            "the lake is behind the pipeline, and these figures follow the lake: {why}. `x147 run` brings it up to date"
+        ));
+    }
+}
+
 /// Opens a session, and warns if the pipeline is ahead of the lake.
 pub fn session(engine: &Engine, options: ViewOptions) -> Result<Session> {
     let session = engine.session(options)?;
-    if session.awaits_run() {
-        output::warn(
-            "the pipeline's thresholds or sources have changed since the last run, and these figures follow the old ones. `x147 run` applies the change",
-        );
-    }
+    warn_if_behind(session.awaits_run());
     Ok(session)
 }
 

@@ -140,7 +140,41 @@ pub fn is_recommended_length(length: Duration) -> bool {
     (10 * SECOND..=5 * MINUTE).contains(&length)
 }
 
+/// The frames whose loss decides a block.
+#[derive(Clone, Copy, Debug)]
+pub struct Stream {
+    pub committed: bool,
+    pub offered: Option<u64>,
+    pub delivered: Option<u64>,
+    pub limit: Threshold,
+}
+
+impl Stream {
+    /// Whether it delivered too many frames, by more than its limit allows it to lose.
+    pub fn has_surplus(&self) -> bool {
+        let counts = self.offered.zip(self.delivered);
+        counts.is_some_and(|(sent, got)| {
+            got > sent && self.limit.exceeded_by((got - sent).into(), sent.into())
+        })
+    }
+}
+
 impl BlockRules {
+    /// Table A.1, notes 1 and 2: excess traffic is judged only where nothing is committed.
+    #[inline(always)]
+    pub fn stream(&self, count: impl Fn(Count) -> Option<u64>, contract: Contract) -> Stream {
+        let offered_c = count(Count::OfferedC);
+        let committed = contract
+            .committed
+            .unwrap_or_else(|| offered_c.unwrap_or(0) > 0 || count(Count::OfferedE).is_none());
+        let (offered, delivered, limit) = if committed {
+            (offered_c, count(Count::DeliveredC), self.thresholds.c1)
+        } else {
+            (count(Count::OfferedE), count(Count::DeliveredE), self.thresholds.c2)
+        };
+        Stream { committed, offered, delivered, limit }
+    }
+
     /// Judges a block `length` long. `count` gives its counts; a column-wise caller reads them in place.
     #[inline(always)]
     pub fn judge(
@@ -171,17 +205,9 @@ impl BlockRules {
             }
         };
 
-        let offered_c = count(Count::OfferedC);
-        let no_committed_traffic = offered_c.unwrap_or(0) == 0;
-        let committed = contract
-            .committed
-            .unwrap_or_else(|| !no_committed_traffic || count(Count::OfferedE).is_none());
-        // Table A.1, notes 1 and 2: excess traffic is judged only where nothing is committed.
-        let (offered, delivered, loss_limit) = if committed {
-            (offered_c, count(Count::DeliveredC), limits.c1)
-        } else {
-            (count(Count::OfferedE), count(Count::DeliveredE), limits.c2)
-        };
+        let no_committed_traffic = count(Count::OfferedC).unwrap_or(0) == 0;
+        let Stream { committed, offered, delivered, limit: loss_limit } =
+            self.stream(&count, contract);
         if committed || no_committed_traffic {
             let loss = offered
                 .zip(delivered)

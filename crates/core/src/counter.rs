@@ -1,6 +1,8 @@
 //! Turning two polls of cumulative counters into a block.
 
-use crate::time::{Duration, MINUTE, SECOND};
+use std::cmp::Ordering;
+
+use crate::time::{Duration, HOUR, MINUTE, SECOND};
 
 /// SNMP's sysUpTime counts hundredths of a second in 32 bits.
 const UPTIME_WRAPS_AT: Duration = Duration::from_micros((1 << 32) * (SECOND.micros() / 100));
@@ -11,6 +13,8 @@ pub struct CounterRules {
     pub wraps_at_32_bits: bool,
     pub max_gap: Duration,
     pub max_frames_per_s: Option<u64>,
+    /// How old the agent's counts may be when they are read.
+    pub lag: Duration,
 }
 
 impl CounterRules {
@@ -29,17 +33,43 @@ impl CounterRules {
         elapsed <= self.max_gap && !restarted
     }
 
-    /// How far a count rose, or `None` if it was reset.
+    /// How far a count rose, or `None` if it was reset or cannot have risen so far.
     #[inline]
     pub fn rise(&self, earlier: u64, later: u64, elapsed: Duration) -> Option<u64> {
-        later.checked_sub(earlier).or_else(|| {
-            let wrapped = (1u64 << 32).checked_sub(earlier).filter(|room| *room > 0)? + later;
-            let within_line_rate = self.max_frames_per_s.is_none_or(|rate| {
-                u128::from(wrapped) * (SECOND.micros() as u128)
-                    < u128::from(rate) * elapsed.micros() as u128
-            });
-            (self.wraps_at_32_bits && wrapped < 1 << 31 && within_line_rate).then_some(wrapped)
-        })
+        const WRAP: u64 = 1 << 32;
+        let against_line_rate = |rise: u64, within: Duration| {
+            let most = u128::from(self.max_frames_per_s?) * within.micros() as u128;
+            Some((u128::from(rise) * SECOND.micros() as u128).cmp(&most))
+        };
+        match later.checked_sub(earlier) {
+            // The poller has gone from the 32-bit counter to the 64-bit one.
+            Some(rise) if rise >= WRAP && earlier < WRAP => None,
+            Some(rise) => against_line_rate(rise, elapsed + self.lag)
+                .is_none_or(Ordering::is_le)
+                .then_some(rise),
+            None => {
+                let wrapped = WRAP.checked_sub(earlier).filter(|room| *room > 0)? + later;
+                let is_credible =
+                    against_line_rate(wrapped, elapsed + self.lag).is_none_or(Ordering::is_lt);
+                (self.wraps_at_32_bits && wrapped < WRAP / 2 && is_credible).then_some(wrapped)
+            }
+        }
+    }
+
+    /// How long after a block the polls may still change its verdict, by showing a surplus or a failed poll.
+    pub fn lookahead(&self) -> Duration {
+        HOUR.max(self.max_gap * 2).max(self.lag * 2)
+    }
+
+    /// How far before a block the blocks that are weighed with it may start.
+    pub fn lookbehind(&self) -> Duration {
+        self.lookahead() / 2
+    }
+
+    /// How long before and after its own time a poll can change a verdict.
+    pub fn margins(&self) -> (Duration, Duration) {
+        let ahead = self.lookahead() + self.max_gap;
+        (ahead + self.max_gap, ahead + self.lookbehind())
     }
 }
 
@@ -48,8 +78,12 @@ mod tests {
     use super::*;
     use crate::time::MICROSECOND;
 
-    const RULES: CounterRules =
-        CounterRules { wraps_at_32_bits: true, max_gap: MINUTE.times(20), max_frames_per_s: None };
+    const RULES: CounterRules = CounterRules {
+        wraps_at_32_bits: true,
+        max_gap: MINUTE.times(20),
+        max_frames_per_s: None,
+        lag: Duration::ZERO,
+    };
     const POLL: Duration = MINUTE.times(5);
 
     #[test]
@@ -69,6 +103,16 @@ mod tests {
         let slow = CounterRules { max_frames_per_s: Some(10), ..RULES };
         assert_eq!(slow.rise(4_294_967_295, 2998, POLL), Some(2999));
         assert_eq!(slow.rise(4_294_967_295, 2999, POLL), None);
+    }
+
+    #[test]
+    fn the_line_rate_bounds_every_rise_and_a_change_of_width_is_none() {
+        let slow = CounterRules { max_frames_per_s: Some(10), ..RULES };
+        assert_eq!([3000, 3001].map(|later| slow.rise(0, later, POLL)), [Some(3000), None]);
+        assert_eq!(CounterRules { lag: MINUTE, ..slow }.rise(0, 3600, POLL), Some(3600));
+        assert_eq!(RULES.rise(705_032_704, 5_000_030_000, POLL), None);
+        assert_eq!(RULES.rise(4_294_967_000, 4_294_968_000, POLL), Some(1000));
+        assert_eq!(RULES.rise(1 << 40, 1 << 41, POLL), Some(1 << 40));
     }
 
     #[test]

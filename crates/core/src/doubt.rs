@@ -14,8 +14,8 @@ pub enum DoubtKind {
     UnendedOutage,
     /// No ticket of a source has an end.
     TicketsWithoutEnd,
-    /// Two downs, or two ups, in a row: the event between them may have been lost.
-    MissingEvent,
+    /// Two downs in a row: the recovery between them may have been lost.
+    RepeatedDown,
     /// A source vouches for time, yet all of its lines were skipped.
     SilentSource,
     /// Lines that look like link messages could not be read.
@@ -40,7 +40,7 @@ impl DoubtKind {
             Self::ContradictedOutage => "contradicted_outage",
             Self::UnendedOutage => "unended_outage",
             Self::TicketsWithoutEnd => "tickets_without_end",
-            Self::MissingEvent => "missing_event",
+            Self::RepeatedDown => "repeated_down",
             Self::SilentSource => "silent_source",
             Self::UnreadMessages => "unread_messages",
             Self::StrayTime => "stray_time",

@@ -100,6 +100,8 @@ pub struct Measure {
     pub tally: Tally,
     pub credited: Duration,
     pub counted: Duration,
+    /// The scheduled time with a verdict from blocks, probes or polled states; zero where nobody worked it out.
+    pub measured: Duration,
 }
 
 impl Measure {
@@ -110,7 +112,7 @@ impl Measure {
             UnknownPolicy::Available => (tally.available + tally.unknown, tally.scheduled()),
             UnknownPolicy::Unavailable => (tally.available, tally.scheduled()),
         };
-        Self { tally, credited, counted }
+        Self { tally, credited, counted, measured: Duration::ZERO }
     }
 
     /// X.147 7.5.1, at full coverage.
@@ -130,6 +132,10 @@ impl Measure {
 
     pub fn coverage(&self) -> Option<f64> {
         time_ratio(self.tally.available + self.tally.unavailable, self.tally.scheduled())
+    }
+
+    pub fn measured_coverage(&self) -> Option<f64> {
+        time_ratio(self.measured, self.tally.scheduled())
     }
 
     /// The A/F of X.147 I.3.
@@ -179,6 +185,7 @@ pub struct Totals {
     pub maintenance: TotalTime,
     pub credited: TotalTime,
     pub counted: TotalTime,
+    pub measured: TotalTime,
     pub outages: i64,
     pub failures: i64,
     pub worst: Option<Worst>,
@@ -209,6 +216,7 @@ impl Totals {
         self.maintenance += all(tally.maintenance);
         self.credited += all(measure.credited);
         self.counted += all(measure.counted);
+        self.measured += all(measure.measured);
         self.outages += tally.outages * vcs;
         self.failures += tally.failures * vcs;
     }
@@ -224,6 +232,7 @@ impl Totals {
         self.maintenance += other.maintenance;
         self.credited += other.credited;
         self.counted += other.counted;
+        self.measured += other.measured;
         self.outages += other.outages;
         self.failures += other.failures;
         if let Some(worst) = other.worst
@@ -251,6 +260,10 @@ impl Totals {
 
     pub fn coverage(&self) -> Option<f64> {
         (self.available + self.unavailable).over(self.scheduled())
+    }
+
+    pub fn measured_coverage(&self) -> Option<f64> {
+        self.measured.over(self.scheduled())
     }
 
     pub fn mtbso_s(&self) -> Option<f64> {

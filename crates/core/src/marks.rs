@@ -38,6 +38,14 @@ impl Marks {
     /// Left out of scheduled time.
     pub const EXCLUDED: Self = Self(1 << 4);
 
+    // These three are stored beside a table's verdicts so that doubts need not read the records. They decide no state.
+    /// Files of one run disagree about a record of this time.
+    pub const DISPUTED: Self = Self(1 << 5);
+    /// The frames that this time lost were counted shortly before or after.
+    pub const MADE_GOOD: Self = Self(1 << 6);
+    /// An accounting record delivered too many frames, by as much as would have failed it as loss.
+    pub const SURPLUS: Self = Self(1 << 7);
+
     pub const FLR: Self = Self(1 << 8);
     pub const RFER: Self = Self(1 << 9);
     pub const EFR: Self = Self(1 << 10);
@@ -49,6 +57,8 @@ impl Marks {
     pub const TICKET: Self = Self(1 << 16);
     /// Unavailable on a user's own word, in `timeline_agg`.
     pub const OTHER: Self = Self(1 << 17);
+    /// Unavailable by a person's ruling.
+    pub const ADJUSTMENT: Self = Self(1 << 18);
     /// An n-in-a-row rule. Bits 24 to 30 hold the classes of interval that such a rule reads.
     pub const CONSECUTIVE: Self = Self(1 << 20);
 
@@ -66,6 +76,7 @@ impl Marks {
         (Self::PROBE, "probe"),
         (Self::TICKET, "ticket"),
         (Self::OTHER, "other"),
+        (Self::ADJUSTMENT, "adjustment"),
         (Self::CONSECUTIVE, "consecutive"),
     ];
 
@@ -78,6 +89,17 @@ impl Marks {
     #[inline]
     pub fn has(self, other: Self) -> bool {
         self & other == other
+    }
+
+    /// Whether any bit of `other` is set.
+    #[inline]
+    pub fn has_any(self, other: Self) -> bool {
+        !(self & other).is_none()
+    }
+
+    #[inline]
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
     }
 
     /// These marks if `condition` holds, else none.

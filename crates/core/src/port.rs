@@ -5,9 +5,13 @@
 //! A block is unavailable only when even the most that can have arrived is too little, so the gap
 //! between the polls can invent no loss. Loss that is likely but unproved gives no verdict.
 
+use smallvec::SmallVec;
+
 use crate::block::{BlockRules, Contract, Count, Verdict};
 use crate::counter::CounterRules;
+use crate::lag;
 use crate::time::{Duration, Interval, SECOND, Timestamp};
+use crate::zeros::{Falls, Pair, Step};
 
 /// Loss too slight to be proved in one block is looked for in up to this many in a row.
 const LONGEST_PROOF: usize = 12;
@@ -19,6 +23,8 @@ pub const REPLAY_GAPS: i64 = LONGEST_PROOF as i64 + 2;
 pub struct Poll {
     pub time: Timestamp,
     pub uptime: Option<Duration>,
+    /// Changes whenever the counts are cleared.
+    pub discontinuity: Option<u64>,
     pub sent: Option<u64>,
     pub received: Option<u64>,
 }
@@ -49,7 +55,8 @@ struct Sample {
 #[derive(Clone, Debug, Default)]
 pub struct Port {
     samples: Vec<Sample>,
-    last: Option<Poll>,
+    last: Option<(Poll, CounterRules)>,
+    falls: Falls,
 }
 
 /// What the receiving counter stood at, at some instant.
@@ -68,7 +75,7 @@ impl Port {
         let (time, line_rate) = (poll.time, rules.max_frames_per_s);
         let mut sample =
             Sample { time, sent: Total::default(), received: Total::default(), line_rate };
-        if let Some((last, before)) = self.last.zip(self.samples.last()) {
+        if let Some(((last, _), before)) = self.last.zip(self.samples.last()) {
             let elapsed = time - last.time;
             if elapsed <= Duration::ZERO {
                 return;
@@ -78,8 +85,22 @@ impl Port {
             };
             let (sent, received) =
                 (rise(last.sent.zip(poll.sent)), rise(last.received.zip(poll.received)));
+            let pair = |count, counts: Option<(u64, u64)>| {
+                counts.map(|(earlier, later)| Pair { count, is_traffic: true, earlier, later })
+            };
+            let pairs =
+                [pair(0, last.sent.zip(poll.sent)), pair(1, last.received.zip(poll.received))];
+            let pairs: SmallVec<[Pair; 2]> = pairs.into_iter().flatten().collect();
+            let step = self.falls.step(
+                Interval::new(last.time, time),
+                &pairs,
+                poll.uptime,
+                rules.lookahead(),
+            );
             // A port's counters are cleared together, even if only one of them is seen to fall.
             let joins = rules.joins(elapsed, last.uptime, poll.uptime)
+                && step == Step::Usual
+                && last.discontinuity.zip(poll.discontinuity).is_none_or(|(then, now)| then == now)
                 && sent != Some(None)
                 && received != Some(None);
             let next =
@@ -91,7 +112,7 @@ impl Port {
                 (next(before.sent, sent), next(before.received, received));
         }
         self.samples.push(sample);
-        self.last = Some(poll);
+        self.last = Some((poll, rules));
     }
 
     fn received_at(&self, time: Timestamp) -> Option<Bounds> {
@@ -202,9 +223,29 @@ pub fn judge(
             Verdict::Available => rules.idle_is_available || !beside(at, at).any(|it| it.is_frozen),
             Verdict::None => false,
         };
-        holds.then_some((blocks[at]?.span, likely[at]?))
+        likely[at].filter(|_| holds)
     };
-    (0..blocks.len()).filter_map(settle).collect()
+    let limit =
+        if contract.committed == Some(false) { rules.thresholds.c2 } else { rules.thresholds.c1 };
+    let narrow = |frames: u128| frames.try_into().unwrap_or(u64::MAX);
+    let mut slivers = lag::MOST_SLIVERS;
+    let counted = |at: usize| {
+        let block = blocks[at]?;
+        slivers = if block.span.len() < lag::SHORTEST { slivers + 1 } else { 0 };
+        Some(lag::Block {
+            span: block.span,
+            offered: narrow(block.offered),
+            delivered: narrow(block.likely_delivered()?),
+            limit,
+            verdict: settle(at).unwrap_or(Verdict::None),
+            follows_full: slivers <= lag::MOST_SLIVERS,
+        })
+    };
+    let counted: Vec<_> = (0..blocks.len()).filter_map(counted).collect();
+    let ends = [sender, receiver].into_iter().filter_map(|port| Some(port.last?.1));
+    let Some(laggiest) = ends.max_by_key(|rules| rules.lag) else { return Vec::new() };
+    let reviewed = counted.iter().map(|block| block.span).zip(lag::review(&counted, laggiest));
+    reviewed.filter(|(_, verdict)| *verdict != Verdict::None).collect()
 }
 
 #[cfg(test)]
@@ -215,8 +256,12 @@ mod tests {
     use super::*;
     use crate::time::MINUTE;
 
-    const RULES: CounterRules =
-        CounterRules { wraps_at_32_bits: true, max_gap: MINUTE.times(20), max_frames_per_s: None };
+    const RULES: CounterRules = CounterRules {
+        wraps_at_32_bits: true,
+        max_gap: MINUTE.times(20),
+        max_frames_per_s: None,
+        lag: Duration::ZERO,
+    };
 
     /// A port polled at these seconds, whose counters both rose by `frames` in each second.
     fn port(frames: &[u64], seconds: impl IntoIterator<Item = usize>, rules: CounterRules) -> Port {
@@ -228,6 +273,7 @@ mod tests {
                 Poll {
                     time: Timestamp::EPOCH + second as i64 * SECOND,
                     uptime: None,
+                    discontinuity: None,
                     sent: count,
                     received: count,
                 },
@@ -293,6 +339,7 @@ mod tests {
                 let poll = Poll {
                     time: minutes(poll),
                     uptime: None,
+                    discontinuity: None,
                     sent: Some(1000 * poll as u64),
                     received: None,
                 };

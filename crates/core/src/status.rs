@@ -1,6 +1,9 @@
 //! States that hold from one STATUS message or alarm to the next (X.147 Annex B).
 
+use std::collections::HashSet;
+
 use crate::marks::Marks;
+use crate::time::Timestamp;
 
 /// What an event reports. The numbers are its code in record batches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +16,9 @@ pub enum Status {
 // These never leave this module's `verdict`, and are never stored.
 const HEARD: Marks = Marks(1 << 30);
 const UNCERTAIN: Marks = Marks(1 << 29);
+
+/// What an origin adds once its last state has run out. Silence then no longer means health, but another origin may still be heard.
+pub const EXPIRED: Marks = Marks(1 << 28);
 
 impl Status {
     #[inline]
@@ -41,13 +47,74 @@ pub fn verdict(origins: Marks, initially_available: bool) -> Marks {
     if origins.has(Marks::STATUS) {
         return Marks::STATUS;
     }
-    Marks::AVAILABLE.when(!origins.has(UNCERTAIN) && (origins.has(HEARD) || initially_available))
+    Marks::AVAILABLE.when(
+        !origins.has(UNCERTAIN)
+            && (origins.has(HEARD) || initially_available && !origins.has(EXPIRED)),
+    )
+}
+
+/// Finds out whether a file lists its newest events first, which decides the order of events that have one time.
+#[derive(Clone, Debug, Default)]
+pub struct FileOrder {
+    last: Option<(u32, Timestamp)>,
+    /// Whether time fell, or rose, from a row to the next: of the same subject, and of another.
+    fell: [bool; 2],
+    rose: [bool; 2],
+    left: HashSet<u32>,
+    /// Some subject's rows are not all together.
+    is_mixed: bool,
+}
+
+impl FileOrder {
+    /// Takes each row's subject and time, in the file's order.
+    pub fn push(&mut self, rows: impl IntoIterator<Item = (u32, Timestamp)>) {
+        for (subject, time) in rows {
+            if self.rose[0] || self.rose[1] && self.is_mixed {
+                return;
+            }
+            let Some((before, then)) = self.last.replace((subject, time)) else { continue };
+            let is_other = usize::from(before != subject);
+            self.fell[is_other] |= time < then;
+            self.rose[is_other] |= time > then;
+            if before != subject && !self.is_mixed {
+                self.left.insert(before);
+                self.is_mixed = self.left.contains(&subject);
+            }
+        }
+    }
+
+    /// The whole file runs backwards, or each subject's rows do.
+    pub fn is_newest_first(&self) -> bool {
+        let [same, other] = self.fell;
+        !self.rose[0] && if self.rose[1] { same && !self.is_mixed } else { same || other }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::Status::*;
     use super::*;
+
+    #[test]
+    fn an_expired_state_is_unknown_unless_another_origin_is_heard() {
+        assert_eq!(verdict(EXPIRED, true), Marks::NONE);
+        assert_eq!(verdict(EXPIRED | Active.marks(), true), Marks::AVAILABLE);
+    }
+
+    #[test]
+    fn a_file_is_newest_first_only_if_nothing_in_it_says_otherwise() {
+        let is_newest_first = |rows: &[(u32, i64)]| {
+            let mut order = FileOrder::default();
+            order
+                .push(rows.iter().map(|(subject, time)| (*subject, Timestamp::from_micros(*time))));
+            order.is_newest_first()
+        };
+        assert!(is_newest_first(&[(1, 9), (2, 5), (2, 5), (1, 3)]));
+        assert!(is_newest_first(&[(1, 9), (1, 3), (2, 8), (2, 5)]), "by VC, then backwards");
+        assert!(!is_newest_first(&[(1, 3), (1, 9), (2, 1), (2, 1)]), "by VC, then forwards");
+        assert!(!is_newest_first(&[(1, 9), (1, 3), (2, 8), (1, 7)]), "shuffled");
+        assert!(!is_newest_first(&[(1, 5), (1, 5)]));
+    }
 
     #[test]
     fn inactive_outweighs_unknown_which_outweighs_active() {

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use x147_assess::evidence::{self, replay_window};
 use x147_assess::view::View;
+use x147_assess::window::ReplayWindow;
+use x147_core::Edition;
 use x147_core::schedule::Schedule;
 use x147_core::table::Table;
 use x147_core::time::Interval;
@@ -25,11 +27,25 @@ pub fn ledger(view: &View) -> Result<Vec<(Table, Delivery)>> {
     Ok(all)
 }
 
+/// How near to a period a table's records can bear on it. Under the first edition, a block did not depend on its neighbours.
+fn window(view: &View, table: Table) -> ReplayWindow {
+    let gaps = match table {
+        Table::Counters if view.edition == Edition::FIRST => 1,
+        Table::PortCounters if view.edition == Edition::FIRST => x147_core::port::REPLAY_GAPS,
+        _ => return replay_window(table, &view.sources),
+    };
+    let margins = view
+        .sources
+        .iter()
+        .filter(|source| source.table == table)
+        .map(|source| source.counter_rules().max_gap * gaps);
+    ReplayWindow::new(table, margins.map(|margin| (margin, margin)))
+}
+
 /// The active deliveries that have records in or next to the period, and all of the registers'; and their sums by table.
 pub fn inputs(view: &View, period: Interval) -> Result<(Vec<manifest::Delivery>, Vec<Input>)> {
     let ledger = ledger(view)?;
-    let windows =
-        BTreeMap::from(Table::ALL.map(|table| (table, replay_window(table, &view.sources))));
+    let windows = BTreeMap::from(Table::ALL.map(|table| (table, window(view, table))));
     let latest: BTreeMap<_, _> = ledger
         .iter()
         .map(|(_, delivery)| ((delivery.source, &delivery.path), delivery.id))

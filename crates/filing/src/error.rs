@@ -15,9 +15,13 @@ pub enum Error {
     #[error(transparent)]
     Arrow(#[from] arrow::error::ArrowError),
     #[error(
-        "the pipeline's thresholds or sources have changed since the last run. `x147 run` applies the change; file after that"
+        "the lake is behind the pipeline: {why}. `x147 run` brings it up to date; file after that"
     )]
-    AwaitsRun,
+    AwaitsRun { why: String },
+    #[error(
+        "`{source_label}` speaks for time up to {until}, which has not happened yet, so nothing was filed. File once the period is over, or correct its `covers` or its times"
+    )]
+    NotYetHappened { source_label: String, until: x147_core::time::Timestamp },
     #[error(
         "{} holds a report that was filed, and the new one differs, so it was left alone: give --out another folder",
         folder.display()

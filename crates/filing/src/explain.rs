@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::Deserialize;
+use x147_assess::doubts::{self, Doubt};
 use x147_assess::history::Vc;
+use x147_assess::history::rulings::Adjustment;
 use x147_assess::history::visit::{self, Labels, Visitor};
 use x147_core::figures::Measure;
 use x147_core::marks::Marks;
@@ -13,10 +15,12 @@ use x147_core::table::Table;
 use x147_core::tally::{Outage, Tally};
 use x147_core::time::{DAY, Duration, Interval, Timestamp};
 use x147_core::timeline::{Segment, clip};
+use x147_report::figures::ExclusionKind;
 use x147_sql::{Argument, Session};
 use x147_store::partition::Partition;
 use x147_store::{Error, Result};
 
+use crate::exclusions::Exclusions;
 use crate::figures::VcFigures;
 use crate::rows::{self, sql};
 
@@ -25,6 +29,19 @@ pub struct Explanation {
     pub period: String,
     pub figures: VcFigures,
     pub outages: Vec<ExplainedOutage>,
+    /// In order of time.
+    pub excused: Vec<Excused>,
+    pub adjustments: Vec<Arc<Adjustment>>,
+    pub doubts: Vec<Doubt>,
+}
+
+/// Outage time that does not count, and the exclusion that took it.
+#[derive(Debug)]
+pub struct Excused {
+    pub span: Interval,
+    pub kind: ExclusionKind,
+    /// Empty if no reason was given.
+    pub name: String,
 }
 
 #[derive(Debug)]
@@ -50,8 +67,10 @@ pub struct Record {
     pub causes: String,
 }
 
-#[derive(Default)]
 struct Found {
+    exclusions: Exclusions,
+    excused: Vec<Excused>,
+    adjustments: Vec<Arc<Adjustment>>,
     timeline: Option<Vec<Segment>>,
     /// Each port, and when the VC was on it.
     ports: Vec<(String, Interval)>,
@@ -59,11 +78,28 @@ struct Found {
 
 impl Visitor for Found {
     fn columns(&self) -> Vec<String> {
-        vec!["a_port".to_owned(), "z_port".to_owned()]
+        ["a_port", "z_port"]
+            .map(String::from)
+            .into_iter()
+            .chain(self.exclusions.columns())
+            .collect()
+    }
+
+    fn visit_excluded(&mut self, vc: &Vc, labels: &Labels) {
+        self.timeline = Some(vc.timeline.to_vec());
+        self.adjustments.extend(vc.history.rulings.of(vc.name).cloned());
+        self.exclusions.of(vc, labels, &mut |taken| {
+            let outages = Interval::coalesce(taken.outages.to_vec()).into_iter();
+            self.excused.extend(outages.map(|span| Excused {
+                span,
+                kind: taken.kind,
+                name: taken.name.to_owned(),
+            }));
+        });
     }
 
     fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
-        self.timeline = Some(vc.timeline.to_vec());
+        self.visit_excluded(vc, labels);
         for (term, end) in vc.terms.iter().flat_map(|term| [(term, "a_port"), (term, "z_port")]) {
             self.ports.extend(
                 labels.get(end, Some(term.row)).map(|port| (port.into_owned(), term.interval())),
@@ -85,11 +121,17 @@ const BY_BLOCKS: Marks = Marks(
 pub fn explain(session: &Session, vc: &str, period: &str) -> Result<Explanation> {
     let (vc, assess) = (vc.trim(), &session.pipeline().assess);
     let period = Period::parse_at(period, &session.pipeline().timezone, Timestamp::now())?;
-    let found = visit::all(
+    let mut found = visit::all(
         &session.view,
         period.interval(),
         &Partition { vc: Some(Arc::from(vc)), ..Partition::ALL },
-        Found::default(),
+        Found {
+            exclusions: Exclusions::load(session, period.interval())?,
+            excused: Vec::new(),
+            adjustments: Vec::new(),
+            timeline: None,
+            ports: Vec::new(),
+        },
     )?;
     let Some(timeline) = &found.timeline else { return Err(no_such_vc(session, vc, &period)?) };
     let mut outages = Vec::new();
@@ -116,7 +158,11 @@ pub fn explain(session: &Session, vc: &str, period: &str) -> Result<Explanation>
             }
         }
     }
+    found.excused.sort_by_key(|excused| excused.span);
     Ok(Explanation {
+        excused: found.excused,
+        adjustments: found.adjustments,
+        doubts: doubts::find(&session.view, period.interval(), Some(vc))?.all,
         period: period.name().to_owned(),
         figures: Measure::new(tally, assess.unknown).into(),
         outages,
@@ -148,6 +194,13 @@ fn records(
         .view
         .sources_of(Table::PortCounters)
         .map(|(_, source)| source.counter_rules().max_gap);
+    let all = outages
+        .iter()
+        .map(|explained| explained.outage.span)
+        .reduce(Interval::hull)
+        .unwrap_or(Interval::EMPTY);
+    let probes = session.view.catalog.records(Table::Probes, all.widen(DAY, Duration::ZERO))?;
+    let longest_hold = probes.iter().map(|file| file.longest).fold(hold, Duration::max);
     let max_gap = gaps.max();
     let mut records = BTreeSet::new();
     let mut ask = |sql: &str, subject: &str, span: Interval| {
@@ -156,6 +209,7 @@ fn records(
                 ("vc", subject.into()),
                 ("period", Argument::Text(span.to_string())),
                 ("hold", Argument::Integer(hold.micros())),
+                ("longest_hold", Argument::Integer(longest_hold.micros())),
                 ("max_gap", Argument::Integer(max_gap.unwrap_or_default().micros())),
             ];
             parameters.extend([
@@ -199,6 +253,9 @@ fn records(
     }
     if let Some(span) = around(Marks::TICKET).reduce(Interval::hull) {
         ask(sql!("explain/tickets"), vc, span)?;
+    }
+    if let Some(span) = around(Marks::ADJUSTMENT).reduce(Interval::hull) {
+        ask(sql!("explain/adjustments"), vc, span)?;
     }
     let excluded: Vec<_> = session
         .pipeline()

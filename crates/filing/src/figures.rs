@@ -33,6 +33,7 @@ pub fn network(totals: &Totals) -> Network {
         availability_high: totals.high.value(),
         availability_time_weighted: totals.time_weighted(),
         coverage: totals.coverage(),
+        measured_coverage: totals.measured_coverage(),
         outages: totals.outages as u64,
         failures: totals.failures as u64,
         mtbso_s: totals.mtbso_s(),

@@ -18,7 +18,7 @@ use crate::exclusions::Exclusions;
 use crate::recipe::Recipe;
 use crate::rows::{self, sql};
 use crate::totals::ReportTotals;
-use crate::{basis, figures, lists, portions};
+use crate::{basis, doubts, figures, lists, portions};
 
 /// Writes the lists into `staged`, and returns the other figures and the deliveries behind them.
 pub fn gather(
@@ -38,7 +38,7 @@ pub fn gather(
         &Partition::ALL,
         ReportTotals::new(view, span, Exclusions::load(session, span)?)?,
     )?;
-    let exclusions = totals.exclusions.list();
+    let exclusions = totals.excluded.list();
     let months = period.months(&pipeline.timezone);
     let has_rule =
         view.sources_of(Table::Accounting).any(|(_, source)| source.consecutive.is_some());
@@ -72,6 +72,9 @@ pub fn gather(
         },
         methods: basis::methods(view, span, &exclusions),
         exclusions,
+        adjustments: totals.adjustments.list(view),
+        doubts: doubts::gather(view, span, customer.is_some())?,
+        rests_on: totals.served(),
         signatory: Signatory {
             name: pipeline.report.signatory.name.clone(),
             title: pipeline.report.signatory.title.clone(),

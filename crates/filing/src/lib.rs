@@ -1,6 +1,8 @@
 //! Reports: gathering their figures, filing them, and answering for them later.
 
+mod adjustments;
 mod basis;
+mod doubts;
 mod error;
 mod exclusions;
 mod explain;
@@ -19,7 +21,7 @@ mod totals;
 mod verify;
 
 pub use error::{Error, Result};
-pub use explain::{ExplainedOutage, Explanation, Record, explain};
+pub use explain::{Excused, ExplainedOutage, Explanation, Record, explain};
 pub use figures::VcFigures;
 pub use report::{ReportOptions, Reported, report};
 pub use restate::{Restated, Restatement, restate};

@@ -28,7 +28,8 @@ fn value<'a>(field: &Field, column: &'a ArrayRef, row: usize) -> Value<'a> {
         DataType::UInt64 => Value::Count(column.as_primitive::<UInt64Type>().value(row)),
         DataType::Float64 => {
             let number = column.as_primitive::<Float64Type>().value(row);
-            let is_ratio = field.name().starts_with("availability") || field.name() == "coverage";
+            let is_ratio =
+                field.name().starts_with("availability") || field.name().ends_with("coverage");
             if is_ratio { Value::Ratio(number) } else { Value::Number(number) }
         }
         _ => Value::Text(column.as_string::<i32>().value(row)),

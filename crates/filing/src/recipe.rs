@@ -1,5 +1,6 @@
 //! What a report is made from: a snapshot, a period and the rules.
 
+use x147_assess::view::View;
 use x147_core::period::Period;
 use x147_pipeline::Pipeline;
 use x147_report::manifest::{Manifest, Rules};
@@ -45,11 +46,12 @@ pub fn recipe(engine: &Engine, manifest: &Manifest, rules: Rules) -> Result<Reci
     let pipeline = Pipeline::from_json(&rules.pipeline, engine.pipeline().folder.clone())?;
     let period = Period::parse(&manifest.period, &pipeline.timezone)?;
     let only = manifest.customer.iter().map(|name| ("customer".to_owned(), name.clone())).collect();
-    let session = engine.session(ViewOptions {
+    let view = engine.project.view(ViewOptions {
         as_of: Some(manifest.snapshot),
         pipeline: Some(pipeline),
         only,
     })?;
+    let session = engine.session_on(View { edition: manifest.edition, ..view })?;
     Ok(Recipe {
         session,
         period,

@@ -3,9 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use x147_assess::evidence::{self, span};
+use x147_assess::view::View;
 use x147_core::period::Period;
-use x147_core::time::Timestamp;
-use x147_report::figures::{Report, VERSION};
+use x147_core::time::{Interval, Timestamp};
+use x147_pipeline::OnDoubt;
+use x147_report::figures::{Doubts, Report, VERSION};
 use x147_report::manifest::{Manifest, Rules};
 use x147_report::{Destination, Staged, Written};
 use x147_sql::Engine;
@@ -34,11 +37,13 @@ pub enum Reported {
         files: Vec<String>,
         /// The characters that the PDF shows by their code points, for want of a font.
         unprintable: BTreeSet<char>,
-        /// The pipeline has changed in a way that only a run can apply.
-        awaits_run: bool,
+        /// How the pipeline has changed in a way that only a run can apply.
+        awaits_run: Option<String>,
     },
     /// A filing was asked for, and too little was observed. Nothing was written.
     LowCoverage { coverage: Option<f64>, required: f64 },
+    /// A filing was asked for while doubts stand, which the pipeline forbids. Nothing was written.
+    InDoubt { period: String, doubts: Doubts },
 }
 
 /// Writes a report into the folder `out`, which appears whole or not at all.
@@ -48,9 +53,10 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
     let (pipeline, awaits_run) = (session.pipeline().clone(), session.awaits_run());
     let period = Period::parse_at(&options.period, &pipeline.timezone, Timestamp::now())?;
     if options.file {
-        if awaits_run {
-            return Err(Error::AwaitsRun);
+        if let Some(why) = awaits_run {
+            return Err(Error::AwaitsRun { why });
         }
+        check_has_happened(&session.view, period.interval())?;
         let coverage = rows::network(&session, &period)?.coverage;
         let required = pipeline.audit.min_coverage;
         if coverage.unwrap_or(0.0) < required {
@@ -68,6 +74,10 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
         release: RELEASE.to_owned(),
     };
     let (report, written) = write(&recipe, Staged::new(&destination, &pipeline.timezone)?, true)?;
+
+    if options.file && report.doubts.count > 0 && pipeline.audit.doubts == Some(OnDoubt::Fail) {
+        return Ok(Reported::InDoubt { period: report.period.name, doubts: report.doubts });
+    }
 
     let manifest = written.manifest_text.clone();
     let is_refiling = |filed: &Filed| {
@@ -97,6 +107,22 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
     Ok(Reported::Written { report: Box::new(report), files, unprintable, awaits_run })
 }
 
+/// A source that is declared to cover the whole year makes its every hour available, even those still to come.
+fn check_has_happened(view: &View, period: Interval) -> Result<()> {
+    for kind in evidence::all() {
+        for (id, source) in view.sources_of(kind.table()) {
+            let claimed = span::speaks_of(view, id, source)?.intersect(period);
+            if !claimed.is_empty() && claimed.end > Timestamp::now() {
+                return Err(Error::NotYetHappened {
+                    source_label: source.label(),
+                    until: claimed.end,
+                });
+            }
+        }
+    }
+    Ok(())
+}
+
 pub(crate) fn write(
     recipe: &Recipe,
     mut staged: Staged,
@@ -108,6 +134,7 @@ pub(crate) fn write(
     }
     let manifest = Manifest {
         version: VERSION,
+        edition: recipe.session.view.edition,
         x147: recipe.release.clone(),
         period: recipe.period.name().to_owned(),
         customer: recipe.customer.clone(),

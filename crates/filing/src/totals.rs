@@ -3,21 +3,25 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use x147_assess::evidence::tickets::TicketsByVc;
+use x147_assess::evidence::tickets::{TicketsByVc, Treatment};
 use x147_assess::history::Vc;
 use x147_assess::history::visit::{Labels, Visitor};
 use x147_assess::view::View;
+use x147_core::Edition;
 use x147_core::figures::{Measure, TotalTime, Totals};
 use x147_core::marks::Marks;
+use x147_core::table::Table;
 use x147_core::tally::{Outage, Tally};
 use x147_core::time::Interval;
+use x147_core::timeline::clip;
 use x147_report::Strip;
 use x147_report::figures::{
-    self, Breakdown, Cause, Circuit, Distribution, Group, Instant, Percentile,
+    self, Breakdown, Cause, Circuit, Distribution, Group, Instant, Percentile, Served,
 };
 use x147_store::{Result, inventory};
 
-use crate::exclusions::Exclusions;
+use crate::adjustments::Adjustments;
+use crate::exclusions::{ExclusionTotals, Exclusions};
 use crate::figures::network;
 use crate::incidents::Impacts;
 
@@ -91,7 +95,11 @@ pub struct ReportTotals {
     /// Outages and unavailable time, by each set of causes that was met.
     causes: BTreeMap<Marks, (u64, TotalTime)>,
     pub impacts: Impacts,
-    pub exclusions: Exclusions,
+    exclusions: Exclusions,
+    pub excluded: ExclusionTotals,
+    pub adjustments: Adjustments,
+    /// The VCs to which each table, measuring or not, gave a verdict.
+    served: BTreeMap<(Table, bool), u64>,
 }
 
 /// Keeps `list` to the first few in order. `precedes` compares the newcomer with a member.
@@ -139,7 +147,41 @@ impl ReportTotals {
             causes: BTreeMap::new(),
             impacts: Impacts::new(&view.pipeline),
             exclusions,
+            excluded: ExclusionTotals::default(),
+            adjustments: Adjustments::load(view, period)?,
+            served: BTreeMap::new(),
         })
+    }
+
+    fn note_exclusions(&mut self, vc: &Vc, labels: &Labels) {
+        self.exclusions.of(vc, labels, &mut |taken| self.excluded.add(taken));
+        self.adjustments.add(vc);
+    }
+
+    fn note_methods(&mut self, vc: &Vc) {
+        let mut last = None;
+        for (witness, said) in vc.history.verdicts.iter().zip(&vc.evidence.each) {
+            let method = (witness.table(), witness.is_measured());
+            // A table's witnesses come together, and the VC counts once for them all.
+            if last != Some(method)
+                && clip(said.segments(), self.period).any(|it| !it.marks.verdict().is_none())
+            {
+                *self.served.entry(method).or_default() += 1;
+                last = Some(method);
+            }
+        }
+    }
+
+    /// The method that served the most VCs first.
+    pub fn served(&self) -> Vec<Served> {
+        let each = self.served.iter().map(|((table, measured), vcs)| Served {
+            table: table.name().to_owned(),
+            measured: *measured,
+            vcs: *vcs,
+        });
+        let mut all: Vec<_> = each.collect();
+        all.sort_by_key(|served| std::cmp::Reverse(served.vcs));
+        all
     }
 
     fn note_outage(&mut self, vc_id: &str, outage: Outage) {
@@ -163,7 +205,7 @@ impl ReportTotals {
     pub fn longest_outages(&mut self) -> Result<Vec<figures::Outage>> {
         let mut longest = std::mem::take(&mut self.longest);
         let tickets = TicketsByVc::load(&self.view, self.period, |vc, ticket| {
-            !ticket.excluded
+            ticket.treatment == Treatment::Counted
                 && !ticket.cause.is_empty()
                 && longest.iter().any(|outage| outage.vc_id == vc)
         })?;
@@ -233,6 +275,12 @@ impl Visitor for ReportTotals {
             .collect()
     }
 
+    fn visit_excluded(&mut self, vc: &Vc, labels: &Labels) {
+        if self.view.edition > Edition::FIRST {
+            self.note_exclusions(vc, labels);
+        }
+    }
+
     fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
         let (assess, mut outages) = (self.view.pipeline.assess, Vec::new());
         let tally = Tally::with_outages(vc.timeline.iter().copied(), assess.bridge, |outage| {
@@ -243,9 +291,11 @@ impl Visitor for ReportTotals {
         for segment in vc.timeline.iter().filter(|segment| !segment.marks.causes().is_none()) {
             self.causes.entry(segment.marks.causes()).or_default().1 += segment.interval().len();
         }
-        self.exclusions.add(vc, labels);
+        self.note_exclusions(vc, labels);
+        self.note_methods(vc);
 
-        let measure = Measure::new(tally, assess.unknown);
+        let measure =
+            Measure { measured: vc.measured_time(), ..Measure::new(tally, assess.unknown) };
         self.all.add(vc.name, &measure);
         self.groupings
             .iter_mut()

@@ -13,6 +13,6 @@ pub use lake::{Blob, Commit, Lake, Snapshot};
 pub use store::Store;
 
 /// The lake format that this release writes. It reads this one and all before it.
-pub const FORMAT: u64 = 1;
+pub const FORMAT: u64 = 2;
 
 pub type Result<T> = std::result::Result<T, Error>;

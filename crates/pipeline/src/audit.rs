@@ -81,13 +81,14 @@ impl Default for Audit {
 }
 
 impl Audit {
-    pub const BUILT_IN: [&str; 6] = [
+    pub const BUILT_IN: [&str; 7] = [
         "stale_feed",
         "low_coverage",
         "unlisted_vcs",
         "delivered_above_offered",
         "open_outage_with_traffic",
         "future_times",
+        "unused_adjustments",
     ];
 
     /// The severity of a built-in or custom audit.

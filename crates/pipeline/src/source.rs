@@ -236,6 +236,7 @@ impl Source {
             wraps_at_32_bits: self.counter_bits == Some(32),
             max_gap: self.max_gap.unwrap_or(20 * MINUTE),
             max_frames_per_s: self.max_frames_per_s,
+            lag: self.counter_lag.unwrap_or_default(),
         }
     }
 

@@ -171,6 +171,7 @@ impl Source {
             ("max_gap", self.max_gap == Some(Duration::ZERO), "longer than 0"),
             ("hold", self.hold == Some(Duration::ZERO), "longer than 0"),
             ("max_age", self.max_age == Some(Duration::ZERO), "longer than 0"),
+            ("counter_lag", self.counter_lag.is_some_and(|lag| lag > 6 * HOUR), "6h at most"),
         ];
         match faults.into_iter().find(|(_, faulty, _)| *faulty) {
             Some((key, _, range)) => Err(Flaw::new(key, format!("`{key}` must be {range}"))),

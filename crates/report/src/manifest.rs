@@ -7,6 +7,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use x147_core::Edition;
 
 use crate::figures::VERSION;
 use crate::form::Form;
@@ -17,6 +18,9 @@ pub const FILE: &str = "manifest.json";
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
     pub version: u32,
+    /// The edition of the rules that made the figures.
+    #[serde(default)]
+    pub edition: Edition,
     /// The release that made the report.
     pub x147: String,
     pub period: String,
@@ -99,6 +103,13 @@ impl Manifest {
             ));
         }
         let manifest: Self = serde_json::from_str(text).map_err(damaged)?;
+        if manifest.edition > Edition::CURRENT {
+            return Err(format!(
+                "it was made by edition {} of the rules, and this x147 knows {}: upgrade x147",
+                manifest.edition.0,
+                Edition::CURRENT.0
+            ));
+        }
         match manifest
             .outputs
             .keys()

@@ -5,7 +5,7 @@ use x147_core::percent::percent;
 use x147_core::time::MICROSECOND;
 use x147_core::zone::Zone;
 
-use crate::figures::{Instant, Period};
+use crate::figures::{ExclusionKind, Instant, Period};
 
 /// Stands for a figure that does not exist.
 pub const NONE: &str = "–";
@@ -94,6 +94,36 @@ pub fn listed(items: &[String]) -> String {
     }
 }
 
+/// A kind of `doubts(period)` in plain words.
+pub fn doubt(kind: &str) -> &str {
+    match kind {
+        "contradicted_outage" => "Outage that measurements contradict",
+        "unended_outage" => "Outage with no end",
+        "tickets_without_end" => "Tickets with no ends",
+        "repeated_down" => "Recovery that may have been lost",
+        "silent_source" => "Source with every line skipped",
+        "unread_messages" => "Link messages not read",
+        "stray_time" => "Record with an untrue time",
+        "long_maintenance" => "Outage in a very long maintenance window",
+        "conflicting_files" => "Files that disagree",
+        "loss_made_good" => "Loss made good by a surplus",
+        "rows_too_old" => "Records that came too late",
+        "retracted_outage" => "Outage removed by a retraction",
+        other => other,
+    }
+}
+
+pub fn exclusion(kind: ExclusionKind) -> &'static str {
+    match kind {
+        ExclusionKind::Maintenance => "Maintenance",
+        ExclusionKind::RecurringMaintenance => "Recurring maintenance",
+        ExclusionKind::TicketCause => "Tickets by cause",
+        ExclusionKind::Schedule => "Outside a schedule",
+        ExclusionKind::OutageCause => "Outages by cause",
+        ExclusionKind::Adjustment => "Adjustment",
+    }
+}
+
 /// A cause of `outages(period)` in plain words.
 pub fn cause(name: &str) -> &str {
     match name {
@@ -106,6 +136,7 @@ pub fn cause(name: &str) -> &str {
         "status" => "inactive status",
         "probe" => "unanswered probes",
         "ticket" => "trouble ticket",
+        "adjustment" => "ruled unavailable",
         "consecutive" => "consecutive bad intervals",
         other => other,
     }

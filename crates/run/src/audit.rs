@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::util::display::array_value_to_string;
+use x147_assess::evidence;
 use x147_core::table::Table;
 use x147_core::time::{DAY, Interval, SECOND, Timestamp};
 use x147_pipeline::{Pipeline, Severity};
@@ -22,6 +23,7 @@ enum Needs {
     Deliveries,
     Evidence,
     Inventory,
+    Adjustments,
     /// Events or tickets, and measurements to set against them.
     TwoKinds,
 }
@@ -36,12 +38,13 @@ macro_rules! audit {
     };
 }
 
-const BUILT_IN: [(&str, &str, Needs); 7] = [
+const BUILT_IN: [(&str, &str, Needs); 8] = [
     audit!("stale_feed", Nothing),
     audit!("future_times", Deliveries),
     audit!("delivered_above_offered", Deliveries),
     audit!("unknown_schedule", Inventory),
     audit!("unlisted_vcs", Inventory),
+    audit!("unused_adjustments", Adjustments),
     audit!("low_coverage", Evidence),
     audit!("open_outage_with_traffic", TwoKinds),
 ];
@@ -102,6 +105,9 @@ pub(crate) fn run(
         Needs::Inventory => {
             (news.first_delivery.is_some() || news.settings) && has(&[Table::Inventory])
         }
+        Needs::Adjustments => {
+            (news.first_delivery.is_some() || news.settings) && has(&[Table::Adjustments])
+        }
         Needs::TwoKinds => {
             news.span.is_some()
                 && has(&[Table::Status, Table::Tickets])
@@ -125,8 +131,11 @@ pub(crate) fn run(
     let audits = built_in
         .chain(custom.map(|(name, sql, severity)| (name.as_str(), sql.as_str(), *severity)));
 
-    // A stray ancient record must not make every night's audit read years.
+    let view = Arc::new(project.view_of(catalog.clone(), Default::default())?);
+    // A stray record must not turn the audits to another decade, nor a backfill make them read years.
+    let believed = evidence::span::all_spoken_of(&view)?.unwrap_or(Interval::ALWAYS);
     let span = news.span.map(|span| {
+        let span = Some(span.intersect(believed)).filter(|span| !span.is_empty()).unwrap_or(span);
         Interval::new(span.start.max(span.end - 92 * DAY), span.end).intersect(Interval::PLAUSIBLE)
     });
     let parameters = [
@@ -145,8 +154,8 @@ pub(crate) fn run(
             Argument::Text(pipeline.schedules.keys().cloned().collect::<Vec<_>>().join("\n")),
         ),
         ("min_coverage", Argument::Number(pipeline.audit.min_coverage)),
+        ("slas", Argument::Text(pipeline.slas.keys().cloned().collect::<Vec<_>>().join("\n"))),
     ];
-    let view = Arc::new(project.view_of(catalog.clone(), Default::default())?);
     let queries = sql.queries(Arc::clone(&view))?;
     let mut findings = Vec::new();
     if let Err(Error::Pipeline(problem)) = view.check_columns() {

@@ -161,7 +161,11 @@ impl Discovery<'_> {
                 "some deliveries of `{label}` cannot be read again, because their files have gone or changed or their days have expired ({first}{more}). Their rows that nothing had corrected stay as first read; `x147 lake retract` withdraws them"
             ));
         }
-        Ok(self.complete(candidates))
+        let ready = self.complete(candidates);
+        // A file that must be read again counts even if it has to wait, since the lake holds its rows as they were misread.
+        let new = ready.iter().filter(|candidate| candidate.id == 0).count() as u64;
+        self.catalog.source_mut(self.id)?.unread = new + rereads;
+        Ok(ready)
     }
 
     /// The source's deliveries by path, with those of files that have passed to it from a sibling whose glob has changed.

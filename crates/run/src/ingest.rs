@@ -12,6 +12,7 @@ use x147_assess::evidence;
 use x147_assess::reduce::{Judging, Reduction};
 use x147_assess::update::{Assessor, NewRecords};
 use x147_core::block::Direction;
+use x147_core::status::FileOrder;
 use x147_core::table::Table;
 use x147_core::time::{Interval, Timestamp};
 use x147_ingest::{Chunk, Chunks, Parsed, ReadError, Reject, Request, Sequencer};
@@ -42,6 +43,8 @@ pub struct Outcome {
     pub notes: Vec<String>,
     /// A bit for each direction code that its rows named.
     pub directions: u8,
+    #[serde(skip)]
+    order: FileOrder,
 }
 
 #[derive(Default)]
@@ -374,10 +377,20 @@ impl SourceReader<'_> {
         if rows.is_empty() {
             return Ok(());
         }
+        if table == Table::Status {
+            let times = timestamps(&rows.batch, "time")?;
+            outcome.order.push(rows.subjects.iter().copied().zip(times.iter().copied()));
+            delivery.newest_first = outcome.order.is_newest_first();
+        }
         if table.expires() && self.ingest.retention_cutoff > Interval::ALWAYS.start {
             let batch = rows.batch.clone();
             let times = timestamps(&batch, table.time())?;
             rows = rows.filter(|row| times[row] >= self.ingest.retention_cutoff)?;
+            let dropped = times
+                .iter()
+                .filter(|time| **time < self.ingest.retention_cutoff)
+                .map(|time| Interval::at(*time));
+            delivery.too_old_range = dropped.chain(delivery.too_old_range).reduce(Interval::hull);
             delivery.too_old += (times.len() - rows.len()) as u64;
             delivery.rows -= (times.len() - rows.len()) as u64;
         }

@@ -19,6 +19,8 @@ pub struct RunState {
     pub summary: Summary,
     pub news: News,
     pub days: BTreeSet<Day>,
+    /// It names the run in the ledger.
+    pub first_snapshot: Option<u64>,
 }
 
 pub struct LedgerUpdate<'a> {
@@ -35,9 +37,16 @@ impl LedgerUpdate<'_> {
         result: IngestResult,
     ) -> Result<()> {
         let snapshot = assessor.catalog.number + 1;
+        let run = *self.state.first_snapshot.get_or_insert(snapshot);
         let mut withdrawn = Vec::new();
         for (candidate, mut outcome) in candidates.iter().zip(result.outcomes) {
             let (summary, path) = (&mut self.state.summary, candidate.file.path.clone());
+            let reread = candidate.supersedes.iter().find(|earlier| earlier.id == candidate.id);
+            if reread.is_none() || !outcome.deferred && outcome.delivery.problem.is_none() {
+                let unread = &mut assessor.catalog.source_mut(candidate.source)?.unread;
+                *unread = unread.saturating_sub(1);
+            }
+            outcome.delivery.run = reread.map_or(Some(run), |earlier| earlier.run);
             if outcome.deferred {
                 summary
                     .deferred

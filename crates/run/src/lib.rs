@@ -4,6 +4,7 @@
 
 mod audit;
 mod discovery;
+mod doubts;
 pub mod ingest;
 mod ledger;
 mod nightly;

@@ -6,13 +6,12 @@ use x147_assess::evidence::{self, Evidence};
 use x147_assess::update::Assessor;
 use x147_core::block::Direction;
 use x147_core::table::Table;
-use x147_core::time::{Interval, MICROSECOND};
+use x147_core::time::{Interval, Timestamp};
 use x147_lake::Commit;
 use x147_pipeline::Severity;
 use x147_store::Result;
 use x147_store::catalog::{Catalog, SourceId, retry_on_conflict};
 
-use crate::audit;
 use crate::discovery::Candidate;
 use crate::ingest::{Ingest, RemoteIngest};
 use crate::ledger::{LedgerUpdate, RunState};
@@ -20,6 +19,7 @@ use crate::plan::Plan;
 use crate::project::Project;
 use crate::sql::Sql;
 use crate::summary::{FileNote, Progress, SourceSummary, Summary};
+use crate::{audit, doubts};
 
 /// What a run is given to work with.
 #[derive(Clone, Copy)]
@@ -99,6 +99,10 @@ fn steps(candidates: Vec<Candidate>, limit: u64) -> Vec<Vec<Candidate>> {
     steps
 }
 
+fn unread_files(catalog: &Catalog) -> u64 {
+    catalog.head.sources.iter().map(|source| source.unread).sum()
+}
+
 impl Run<'_> {
     fn attempt(
         &mut self,
@@ -109,6 +113,7 @@ impl Run<'_> {
         let (pipeline, summary) = (&self.project.pipeline, &mut self.state.summary);
         (summary.files_unchanged, summary.deferred, summary.refused) = Default::default();
         let told = summary.redone.len();
+        let (before, unread) = (self.catalog.clone(), unread_files(&self.catalog));
         let Plan { ids, candidates, mut redo, new_settings } =
             Plan::new(&mut self.catalog, pipeline, &self.project.workers, summary)?;
         summary.redone[told..].iter().for_each(|what| self.services.progress.redoing(what));
@@ -133,6 +138,7 @@ impl Run<'_> {
         for (index, step) in steps.iter().enumerate() {
             self.step(step, std::mem::take(&mut redo))?;
             if index + 1 == steps.len() {
+                self.changed |= unread_files(&self.catalog) != unread;
                 self.services.progress.doing("auditing");
                 self.state.summary.audits = audit::run(
                     self.project,
@@ -141,6 +147,14 @@ impl Run<'_> {
                     self.state.news,
                     custom_audits,
                 )?;
+                if self.changed {
+                    doubts::warn_of_new(
+                        self.project,
+                        before.clone(),
+                        self.catalog.clone(),
+                        &mut self.state.summary,
+                    )?;
+                }
                 if self
                     .state
                     .summary
@@ -171,7 +185,7 @@ impl Run<'_> {
         let (project, progress) = (self.project, self.services.progress);
         let mut assessor =
             Assessor::new(&mut self.catalog, &project.workers, project.pipeline.assess.rules)?;
-        redo.into_iter().for_each(|(table, window)| assessor.redo(table, vec![window], None));
+        redo.into_iter().try_for_each(|(table, window)| assessor.redo_all(table, window))?;
         let mut ledger =
             LedgerUpdate { state: &mut self.state, ids: &self.ids, changed: &mut self.changed };
         let mut take_in = |assessor: &mut Assessor, candidates: &[Candidate]| {
@@ -227,14 +241,16 @@ impl Run<'_> {
         let RunState { mut summary, days, .. } = self.state;
         summary.snapshot = (self.catalog.number > 0).then_some(self.catalog.number);
         summary.days_assessed = days.len() as u64;
+        let view = self.project.view_of(self.catalog.clone(), Default::default()).ok();
         for (index, (source, id)) in self.project.pipeline.sources.iter().zip(self.ids).enumerate()
         {
             let (known, own) =
                 (&self.catalog.head.sources[id as usize], &mut summary.sources[index]);
-            own.latest_record_s = known
-                .span
-                .filter(|_| source.table != Table::Inventory)
-                .map(|span| (span.end - MICROSECOND).unix_seconds());
+            // A record from the future must not keep an alarm on a dead feed quiet.
+            let latest = view
+                .as_ref()
+                .and_then(|view| evidence::span::latest_record(view, id, Timestamp::now()).ok());
+            own.latest_record_s = latest.flatten().map(Timestamp::unix_seconds);
             let only = [(Direction::Forward, "forward"), (Direction::Backward, "backward")]
                 .into_iter()
                 .find(|(way, _)| known.directions == 1 << *way as u8);

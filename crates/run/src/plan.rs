@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use x147_assess::evidence::{self, Evidence, has_timelines};
+use x147_assess::evidence::{self, Derived, Evidence};
+use x147_assess::pending::{self, SourceChange};
+use x147_core::Edition;
 use x147_core::table::Table;
 use x147_core::time::Interval;
 use x147_lake::Inbox;
@@ -55,7 +57,8 @@ impl Plan {
             let label = &gone.label;
             summary.warn(format!("source `{label}` is no longer in the pipeline, but its records still count; `x147 lake retract --source` withdraws them"));
         }
-        if old_pipeline.as_ref().is_some_and(|old| old.assess.rules != pipeline.assess.rules) {
+        if old_pipeline.as_ref().is_some_and(|old| pending::have_thresholds_changed(old, pipeline))
+        {
             for table in evidence::all()
                 .filter(|kind| kind.uses_thresholds())
                 .map(Evidence::table)
@@ -67,11 +70,13 @@ impl Plan {
         }
         let mut next_id = catalog.head.last_delivery;
         for ((source, inbox), id) in pipeline.sources.iter().zip(&inboxes).zip(plan.ids.clone()) {
-            let old = old_sources.get(id as usize);
+            let old = old_sources.get(id as usize).zip(old_pipeline.as_ref());
+            let change =
+                old.map(|old| SourceChange::between(old, (source, pipeline))).unwrap_or_default();
             let known = catalog.source_mut(id)?.clone();
             if let Some(span) = known.span.filter(|_| {
-                has_timelines(source.table)
-                    && old.is_some_and(|old| old.rule_settings() != source.rule_settings())
+                change.rules
+                    && evidence::is(source.table, |kind| kind.derived() != Derived::Nothing)
             }) {
                 let window = evidence::replay_window(
                     source.table,
@@ -83,9 +88,6 @@ impl Plan {
                     known.label
                 ));
             }
-            let remapped = old.zip(old_pipeline.as_ref()).is_some_and(|(old, then)| {
-                settings_hash(old, then) != settings_hash(source, pipeline)
-            });
             let glob_of =
                 |other| plan.ids.iter().position(|id| *id == other).map(|index| &*inboxes[index]);
             let siblings = catalog
@@ -103,13 +105,24 @@ impl Plan {
                 settings_hash: settings_hash(source, pipeline),
                 summary,
             };
-            for mut candidate in discovery.candidates(workers, remapped)? {
+            for mut candidate in discovery.candidates(workers, change.parsing)? {
                 next_id += 1;
                 candidate.spare_id = next_id;
                 if candidate.id == 0 {
                     candidate.id = next_id;
                 }
                 plan.candidates.push(candidate);
+            }
+        }
+        if catalog.head.edition < Edition::CURRENT
+            && (plan.new_settings || !plan.candidates.is_empty())
+        {
+            catalog.head.edition = Edition::CURRENT;
+            for table in [Table::Counters, Table::PortCounters, Table::Status] {
+                if catalog.sources_of(table).next().is_some() {
+                    plan.redo.push((table, Interval::ALWAYS));
+                    summary.redone.push(format!("this release has stricter rules for {table}: judging its stored records again, once"));
+                }
             }
         }
         if let Some(cutoff) = catalog.head.retention_cutoff.filter(|_| !summary.redone.is_empty()) {

@@ -18,6 +18,8 @@ pub struct Summary {
     pub rejects: u64,
     pub rows_withdrawn: u64,
     pub days_assessed: u64,
+    /// The rows of `doubts` that the run added, over the time of its deliveries.
+    pub new_doubts: u64,
     pub elapsed_s: f64,
     pub sources: Vec<SourceSummary>,
     /// In a dry run, the files that would be read.

@@ -43,12 +43,6 @@ macro_rules! model {
 
 const MODELS: &[Model] = &[
     model!(
-        "vc_availability",
-        ["period"],
-        "Each VC with scheduled time in the period: its inventory columns, and the parameters of X.147 7.5 with coverage and bounds.",
-        "SELECT vc_id, availability, coverage FROM vc_availability('2026-Q3') ORDER BY availability LIMIT 10"
-    ),
-    model!(
         "network_availability",
         ["period"],
         "One row: the mean over VCs of X.147 Annex E, with its coverage, bounds and worst VC.",

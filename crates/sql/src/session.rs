@@ -88,9 +88,9 @@ impl Session {
         &self.view.pipeline
     }
 
-    /// Whether the pipeline's thresholds or sources have changed since the snapshot, so that only a run can apply them.
-    pub fn awaits_run(&self) -> bool {
-        self.view.awaits_run
+    /// How the pipeline is ahead of the snapshot, so that only a run can apply it; `None` if it is not.
+    pub fn awaits_run(&self) -> Option<String> {
+        (!self.view.pending.is_empty()).then(|| x147_assess::pending::describe(&self.view.pending))
     }
 
     /// Every function that a query can call, DataFusion's own included.

@@ -3,21 +3,35 @@
 //! This needs a sort, so it is used only where keys may repeat.
 
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
-use arrow::array::{RecordBatch, UInt8Array, UInt64Array};
+use arrow::array::{
+    ArrayRef, BooleanArray, DynComparator, RecordBatch, UInt8Array, UInt64Array, make_comparator,
+};
 use arrow::compute::interleave_record_batch;
+use foldhash::HashMap;
 use x147_core::block::Direction;
 use x147_core::table::Table;
 use x147_core::time::{Day, Interval, Timestamp};
-use x147_lake::Lake;
 
 use crate::Result;
-use crate::catalog::{DeliveryId, SourceId};
+use crate::catalog::{Catalog, DeliveryId, SourceId};
 use crate::columns::{self, Times, cell, optional, required, time_cell};
 use crate::files::BATCH_ROWS;
 use crate::files::records::{Rows, Selection};
 use crate::names::{NameId, Names};
 use crate::workers::Workers;
+
+/// A column that [`LatestWins::each_with_disputes`] adds where it is needed.
+const DISPUTED: &str = "_disputed";
+
+/// The rows that won over a different row from another file of the same run. Only the files' names decided between them.
+pub fn disputed(rows: &Rows) -> impl Iterator<Item = usize> {
+    optional::<BooleanArray>(&rows.batch, DISPUTED)
+        .into_iter()
+        .flat_map(|flags| flags.values().set_indices())
+}
 
 /// A row's key, then what decides between rows with one key.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,13 +40,16 @@ struct Place {
     delivery: DeliveryId,
     batch: u32,
     row: u32,
+    disputed: bool,
 }
 
 pub struct LatestWins<'a> {
-    pub lake: &'a Lake,
+    pub catalog: &'a Catalog,
     pub workers: &'a Workers,
     pub selection: &'a Selection,
 }
+
+type Each<'a> = &'a mut dyn FnMut(Rows, &Names) -> Result<()>;
 
 impl LatestWins<'_> {
     /// Hands over the winning rows of the `wanted` subjects: each subject's together, by series and then time.
@@ -43,23 +60,43 @@ impl LatestWins<'_> {
         &self,
         names: &mut Names,
         wanted: &dyn Fn(NameId) -> bool,
-        each: &mut dyn FnMut(Rows, &Names) -> Result<()>,
+        each: Each,
     ) -> Result<BTreeSet<Day>> {
-        let mut corrected_days = BTreeSet::new();
+        self.read(names, wanted, false, each)
+    }
+
+    /// As [`LatestWins::each`], and [`disputed`] works on the rows.
+    pub fn each_with_disputes(
+        &self,
+        names: &mut Names,
+        wanted: &dyn Fn(NameId) -> bool,
+        each: Each,
+    ) -> Result<BTreeSet<Day>> {
+        self.read(names, wanted, true, each)
+    }
+
+    fn read(
+        &self,
+        names: &mut Names,
+        wanted: &dyn Fn(NameId) -> bool,
+        finds_disputes: bool,
+        each: Each,
+    ) -> Result<BTreeSet<Day>> {
+        let (table, mut corrected_days) = (self.selection.table, BTreeSet::new());
         let mut partitions = vec![(0u64, 1u64)];
         'partitions: while let Some((index, of)) = partitions.pop() {
             let (mut held, mut bytes, mut read, mut only): (Vec<Rows>, _, _, _) =
                 (Vec::new(), 0, 0, None);
             let mut divisible = false;
-            for batch in self.selection.read(self.lake, self.workers) {
+            for batch in self.selection.read(&self.catalog.lake, self.workers) {
                 let (source, batch) = batch?;
-                let rows = Rows::new(self.selection.table, source, batch, names)?;
+                let rows = Rows::new(table, source, batch, names)?;
                 read += rows.len() as u64;
                 let rows = rows.filter(|row| {
                     u64::from(rows.subjects[row]) % of == index && wanted(rows.subjects[row])
                 })?;
                 divisible =
-                    divisible || rows.subjects.iter().any(|key| key != only.get_or_insert(*key));
+                    divisible || rows.subjects.iter().any(|id| id != only.get_or_insert(*id));
                 bytes += rows.batch.get_array_memory_size() + rows.len() * size_of::<Place>();
                 held.extend((!rows.is_empty()).then_some(rows));
                 if bytes > self.workers.sort_bytes() && divisible {
@@ -68,23 +105,23 @@ impl LatestWins<'_> {
                     continue 'partitions;
                 }
             }
-            let places = winners(self.selection.table, &held, &mut corrected_days)?;
             let (_, batches) = columns::unify(held.iter().map(|rows| &rows.batch))?;
+            let mut referee = Referee {
+                catalog: self.catalog,
+                table,
+                finds_disputes,
+                batches: &batches,
+                deliveries: HashMap::default(),
+                comparators: HashMap::default(),
+            };
+            let winners = referee.winners(sorted_places(table, &held)?, &mut corrected_days)?;
             let batches: Vec<&RecordBatch> = batches.iter().collect();
             let source = |place: &Place| held[place.batch as usize].source;
-            for run in places
-                .chunk_by(|a, b| source(a) == source(b))
-                .flat_map(|run| run.chunks(BATCH_ROWS))
-            {
-                let cells: Vec<_> =
-                    run.iter().map(|place| (place.batch as usize, place.row as usize)).collect();
+            let runs = winners.chunk_by(|a, b| source(a) == source(b));
+            for run in runs.flat_map(|run| run.chunks(BATCH_ROWS)) {
                 let subjects = run.iter().map(|place| place.key.0).collect();
                 each(
-                    Rows {
-                        source: source(&run[0]),
-                        batch: interleave_record_batch(&batches, &cells)?,
-                        subjects,
-                    },
+                    Rows { source: source(&run[0]), batch: gather(&batches, run)?, subjects },
                     names,
                 )?;
             }
@@ -93,45 +130,161 @@ impl LatestWins<'_> {
     }
 }
 
-fn winners(table: Table, held: &[Rows], corrected_days: &mut BTreeSet<Day>) -> Result<Vec<Place>> {
+fn gather(batches: &[&RecordBatch], places: &[Place]) -> Result<RecordBatch> {
+    let cells: Vec<_> =
+        places.iter().map(|place| (place.batch as usize, place.row as usize)).collect();
+    let batch = interleave_record_batch(batches, &cells)?;
+    if !places.iter().any(|place| place.disputed) {
+        return Ok(batch);
+    }
+    let flags = BooleanArray::from(places.iter().map(|place| place.disputed).collect::<Vec<_>>());
+    let names = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
+    columns::batch(
+        names.zip(batch.columns().iter().cloned()).chain([(DISPUTED, Arc::new(flags) as ArrayRef)]),
+    )
+}
+
+fn sorted_places(table: Table, held: &[Rows]) -> Result<Vec<Place>> {
     let mut places = Vec::with_capacity(held.iter().map(Rows::len).sum());
-    let mut origins = Names::default();
+    let (text, mut texts) =
+        (table.series().iter().find(|name| **name != "direction"), Names::default());
     for (rows, batch) in held.iter().zip(0..) {
         let source = if table.keyed_by_source() { rows.source } else { 0 };
-        let (times, deliveries) = (
-            optional::<Times>(&rows.batch, table.time()),
-            required::<UInt64Array>(&rows.batch, "delivery")?,
-        );
+        let times = optional::<Times>(&rows.batch, table.time());
+        let deliveries = required::<UInt64Array>(&rows.batch, "delivery")?;
         let directions = optional::<UInt8Array>(&rows.batch, "direction");
-        let mut series: Vec<u32> =
-            (0..rows.len()).map(|row| Direction::from_code(cell(directions, row)) as u32).collect();
-        if let Some(text) = table.series().iter().find(|name| **name != "direction") {
-            let ids = origins.intern_all(&columns::text_or_nulls(&rows.batch, text));
-            series.iter_mut().zip(ids).for_each(|(series, id)| *series += 3 * id);
-        }
-        places.extend((0..deliveries.len()).map(|row| Place {
-            key: (
-                rows.subjects[row],
-                source,
-                series[row],
-                time_cell(times, row).unwrap_or(Interval::ALWAYS.start),
-            ),
-            delivery: deliveries.value(row),
-            batch,
-            row: row as u32,
+        let ids = text.map(|name| texts.intern_all(&columns::text_or_nulls(&rows.batch, name)));
+        places.extend((0..rows.len()).map(|row| {
+            let series = 3 * ids.as_ref().map_or(0, |ids| ids[row])
+                + Direction::from_code(cell(directions, row)) as u32;
+            let time = time_cell(times, row).unwrap_or(Interval::ALWAYS.start);
+            let key = (rows.subjects[row], source, series, time);
+            Place { key, delivery: deliveries.value(row), batch, row: row as u32, disputed: false }
         }));
     }
     places.sort_unstable();
-    // Backwards, so that the first row met of each key is the one that decides.
-    places.reverse();
-    places.dedup_by(|earlier, kept| {
-        let superseded =
-            earlier.key == kept.key && !(table.superimposes() && earlier.delivery == kept.delivery);
-        if superseded {
-            corrected_days.insert(Day::of(earlier.key.3));
-        }
-        superseded
-    });
-    places.reverse();
     Ok(places)
+}
+
+/// Decides between the rows that share a key.
+struct Referee<'a> {
+    catalog: &'a Catalog,
+    table: Table,
+    finds_disputes: bool,
+    /// All with one schema.
+    batches: &'a [RecordBatch],
+    /// Each delivery's run, and whether it lists its newest events first.
+    deliveries: HashMap<DeliveryId, (Option<u64>, bool)>,
+    /// For two batches, each column of values and its comparison.
+    comparators: HashMap<(u32, u32), Vec<(usize, DynComparator)>>,
+}
+
+impl Referee<'_> {
+    fn winners(
+        &mut self,
+        mut places: Vec<Place>,
+        corrected_days: &mut BTreeSet<Day>,
+    ) -> Result<Vec<Place>> {
+        let (mut next, mut kept) = (0, 0);
+        while let Some(first) = places.get(next).copied() {
+            let rivals = places[next..].iter().take_while(|place| place.key == first.key).count();
+            let (won, disputed) = if rivals == 1 {
+                (0..1, false)
+            } else {
+                self.decide(&places[next..next + rivals])?
+            };
+            if won.len() < rivals {
+                corrected_days.insert(Day::of(first.key.3));
+            }
+            for at in won {
+                places[kept] = Place { disputed, ..places[next + at] };
+                kept += 1;
+            }
+            next += rivals;
+        }
+        places.truncate(kept);
+        Ok(places)
+    }
+
+    /// Which of `rivals` win, and whether that is disputed. They are in order of delivery and line.
+    fn decide(&mut self, rivals: &[Place]) -> Result<(std::ops::Range<usize>, bool)> {
+        let latest = rivals[rivals.len() - 1].delivery;
+        let own = rivals.partition_point(|place| place.delivery < latest)..rivals.len();
+        let batches = self.batches;
+        let sequence = |at: usize| {
+            let Place { batch, row, .. } = rivals[at];
+            cell(optional::<UInt64Array>(&batches[batch as usize], "sequence"), row as usize)
+        };
+        let is_event = self.table == Table::Status;
+        // Numbered events of one instant are in order whichever files they came in.
+        let is_numbered = is_event && (0..rivals.len()).all(|at| sequence(at).is_some());
+        let last = if is_numbered {
+            (0..rivals.len()).max_by_key(|at| sequence(*at))
+        } else if is_event && own.len() > 1 && self.delivery(latest)?.1 {
+            own.clone().rev().max_by_key(|at| sequence(*at))
+        } else {
+            own.clone().max_by_key(|at| sequence(*at).filter(|_| is_event))
+        };
+        let last = last.unwrap_or(own.start);
+        let won = if self.table.superimposes() { own.clone() } else { last..last + 1 };
+
+        let (winner, mut disputed) = (rivals[last].delivery, false);
+        for at in (0..own.start).filter(|_| self.finds_disputes).collect::<Vec<_>>() {
+            let loser = rivals[at];
+            if disputed || loser.delivery == winner || is_numbered && sequence(at) != sequence(last)
+            {
+                continue;
+            }
+            let run = self.delivery(winner)?.0;
+            if run.is_some() && self.delivery(loser.delivery)?.0 == run {
+                disputed = true;
+                for rival in rivals.iter().filter(|rival| rival.delivery == winner) {
+                    disputed &= self.differ(loser, *rival)?;
+                }
+            }
+        }
+        Ok((won, disputed))
+    }
+
+    fn delivery(&mut self, id: DeliveryId) -> Result<(Option<u64>, bool)> {
+        Ok(match self.deliveries.entry(id) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(entry) => {
+                let found = self.catalog.delivery(id)?;
+                *entry.insert(
+                    found.map_or((None, false), |delivery| (delivery.run, delivery.newest_first)),
+                )
+            }
+        })
+    }
+
+    /// A value that only one of the two rows has, such as the end of a ticket that has since closed, is no difference.
+    fn differ(&mut self, a: Place, b: Place) -> Result<bool> {
+        let [left, right] = [a, b].map(|place| &self.batches[place.batch as usize]);
+        let comparators = match self.comparators.entry((a.batch, b.batch)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(entry) => {
+                let fields = left.schema_ref().fields().iter().enumerate();
+                let values = fields
+                    .filter(|(_, field)| !["line", "delivery"].contains(&field.name().as_str()));
+                let compare = |(index, _)| {
+                    Ok((
+                        index,
+                        make_comparator(
+                            left.column(index),
+                            right.column(index),
+                            Default::default(),
+                        )?,
+                    ))
+                };
+                entry.insert(values.map(compare).collect::<Result<_>>()?)
+            }
+        };
+        let (row, other) = (a.row as usize, b.row as usize);
+        Ok(comparators.iter().any(|(index, compare)| {
+            left.column(*index).is_valid(row)
+                && right.column(*index).is_valid(other)
+                && compare(row, other).is_ne()
+        }))
+    }
 }

@@ -4,8 +4,10 @@ pub mod accounting;
 pub mod counters;
 pub mod port_counters;
 mod probes;
+pub mod span;
 pub mod status;
 mod stored;
+pub mod suspect;
 pub mod tickets;
 
 use std::collections::BTreeSet;
@@ -13,17 +15,19 @@ use std::sync::Arc;
 
 use accounting::ConsecutiveVerdicts;
 use port_counters::Link;
-use x147_core::period::Period;
+use suspect::Suspect;
+use x147_core::clock::Stretches;
 use x147_core::table::Table;
-use x147_core::time::{Day, Duration, Interval};
+use x147_core::time::{Day, Duration, Interval, Timestamp};
 use x147_core::timeline::Timeline;
-use x147_pipeline::{Initial, Source};
+use x147_pipeline::Source;
 use x147_store::Result;
 use x147_store::catalog::{Catalog, SourceId};
 use x147_store::inventory::Term;
 use x147_store::names::{NameId, Names};
 
-use crate::reduce::{Editor, Layers, Redo, Reducer};
+use crate::reduce::{Layers, Reducer};
+use crate::replay::{Editor, Redo};
 use crate::view::View;
 use crate::window::ReplayWindow;
 
@@ -97,6 +101,21 @@ pub trait Evidence: Sync {
         stored::rows(catalog, self.table(), period)
     }
 
+    /// When a source has records.
+    fn stretches(&self, view: &View, source: SourceId) -> Result<Stretches> {
+        view.catalog.stretches(source)
+    }
+
+    /// The time of a source's latest record that is not after `limit`.
+    fn latest_record(
+        &self,
+        view: &View,
+        source: SourceId,
+        limit: Timestamp,
+    ) -> Result<Option<Timestamp>> {
+        span::latest_in_files(&view.catalog, source, limit)
+    }
+
     /// The settings of a source that a report declares, defaults included.
     fn declared(&self, _: &View, _: &Source) -> Vec<(&'static str, String)> {
         Vec::new()
@@ -147,6 +166,8 @@ pub struct Scope<'a> {
     pub names: &'a Arc<Names>,
     /// The ids of each inventory row's two ports. Empty if none are named or needed.
     pub ports: &'a Arc<Vec<[NameId; 2]>>,
+    /// Whether [`Verdicts::suspects`] will be asked, which may need what happened after the period.
+    pub for_doubts: bool,
 }
 
 /// One independent witness over a period: a table, or one source of events.
@@ -156,25 +177,21 @@ pub trait Verdicts: Send + Sync {
     /// Replaces `out` with marks whose `verdict` is this witness's word on the VC. They may overrun the period.
     fn marks(&self, vc: NameId, terms: &[Term], out: &mut Timeline);
 
+    /// Whether its verdicts come from looking at the VC, and not from the lack of an alarm.
+    fn is_measured(&self) -> bool {
+        true
+    }
+
+    /// The one source that it speaks for, if it is not a whole table.
+    fn source(&self) -> Option<SourceId> {
+        None
+    }
+
+    /// Adds what is suspicious about the VC's records, beyond what the marks show.
+    fn suspects(&self, _vc: NameId, _: &[Term], _out: &mut Vec<Suspect>) {}
+
     /// Itself, if it comes from an n-in-a-row rule.
     fn consecutive(&self) -> Option<&ConsecutiveVerdicts> {
         None
     }
-}
-
-/// The time that a source of events or tickets speaks for: what it `covers`, or the whole local days of its `records`.
-fn covered(view: &View, source: &Source, records: Option<Interval>) -> Result<Interval> {
-    let zone = source.timezone.as_ref().unwrap_or(&view.pipeline.timezone);
-    Ok(match &source.covers {
-        Some(period) => Period::parse(period, zone)?.interval(),
-        None => records.map_or(Interval::EMPTY, |records| zone.whole_days(records)),
-    })
-}
-
-/// What holds where a source of events or tickets has reported nothing.
-fn initial(view: &View, source: &Source) -> Initial {
-    // The lack of a ticket proves little, so it is believed only when there is nothing better.
-    let is_better = |table: Table| table != Table::Tickets && view.has(table);
-    let has_better = source.table == Table::Tickets && all().map(Evidence::table).any(is_better);
-    source.initial.unwrap_or(if has_better { Initial::Unknown } else { Initial::Available })
 }

@@ -3,14 +3,15 @@
 use arrow::array::{Array, Float64Array, UInt64Array};
 use foldhash::{HashMap, HashSet};
 use x147_core::block::{Contract, Direction};
+use x147_core::marks::Marks;
 use x147_core::port::{self, Poll, Port};
 use x147_core::table::Table;
 use x147_core::time::{Duration, Interval};
 use x147_core::timeline::{Segment, Timeline, clip};
 use x147_pipeline::Source;
 use x147_store::Result;
-use x147_store::columns::{cell, optional, timestamps};
-use x147_store::corrections::LatestWins;
+use x147_store::columns::{cell, optional, text_or_nulls, timestamps};
+use x147_store::corrections::{LatestWins, disputed};
 use x147_store::files::days::Layer;
 use x147_store::files::records::Rows;
 use x147_store::grouped::Timelines;
@@ -18,8 +19,9 @@ use x147_store::inventory::Inventory;
 use x147_store::names::{IdSet, NameId};
 use x147_store::partition::Partition;
 
-use super::{Evidence, replay_window};
-use crate::reduce::{Editor, Judging, Layers, Redo};
+use super::{Evidence, counters, replay_window};
+use crate::reduce::{Judging, Layers};
+use crate::replay::{Editor, Redo};
 use crate::view::View;
 
 pub struct PortCounters;
@@ -38,8 +40,10 @@ impl Evidence for PortCounters {
     }
 
     fn margins(&self, source: &Source) -> (Duration, Duration) {
-        let margin = source.counter_rules().max_gap * port::REPLAY_GAPS;
-        (margin, margin)
+        let rules = source.counter_rules();
+        let ((before, after), proof) = (rules.margins(), rules.max_gap * port::REPLAY_GAPS);
+        // The receiver's polls lie up to a gap further out.
+        (proof.max(before + rules.max_gap), proof.max(after + rules.max_gap))
     }
 
     fn replay(&self, editor: &mut Editor, redo: &Redo, span: Interval) -> Result<Vec<Layers>> {
@@ -51,7 +55,7 @@ impl Evidence for PortCounters {
     }
 
     fn declared(&self, _: &View, source: &Source) -> Vec<(&'static str, String)> {
-        vec![("max_gap", source.counter_rules().max_gap.to_string())]
+        counters::declared(source.counter_rules())
     }
 }
 
@@ -109,24 +113,46 @@ pub fn changes(old: Vec<Link>, new: Vec<Link>) -> (Vec<Interval>, IdSet) {
     (changed.clone().map(|link| link.span).collect(), changed.map(|link| link.vc).collect())
 }
 
+/// A port as one origin polled it.
 #[derive(Default)]
 struct Polled {
+    origin: String,
     port: Port,
     one_direction_suffices: bool,
+    disputed: Vec<Interval>,
 }
 
-fn take_polls(rows: &Rows, judging: &Judging, ports: &mut HashMap<NameId, Polled>) -> Result<()> {
+/// `rows` come by port, then origin, then time.
+fn take_polls(
+    rows: &Rows,
+    judging: &Judging,
+    ports: &mut HashMap<NameId, Vec<Polled>>,
+) -> Result<()> {
     let source = judging.source(rows)?;
     let (times, rules) = (timestamps(&rows.batch, "time")?, source.counter_rules());
-    let [sent, received] =
-        ["sent", "received"].map(|name| optional::<UInt64Array>(&rows.batch, name));
-    let uptimes = optional::<Float64Array>(&rows.batch, "uptime_s");
-    for (row, (id, &time)) in rows.subjects.iter().zip(times).enumerate() {
-        let uptime = cell(uptimes, row).map(Duration::from_seconds);
-        let poll = Poll { time, uptime, sent: cell(sent, row), received: cell(received, row) };
-        let polled = ports.entry(*id).or_default();
+    let [sent, received, discontinuities] = ["sent", "received", "discontinuity"]
+        .map(|name| optional::<UInt64Array>(&rows.batch, name));
+    let (uptimes, origins) =
+        (optional::<Float64Array>(&rows.batch, "uptime_s"), text_or_nulls(&rows.batch, "origin"));
+    let mut disputes = disputed(rows).peekable();
+    for (row, ((id, &time), origin)) in rows.subjects.iter().zip(times).zip(&origins).enumerate() {
+        let (all, origin) = (ports.entry(*id).or_default(), origin.unwrap_or_default());
+        if all.last().is_none_or(|polled| polled.origin != origin) {
+            all.push(Polled { origin: origin.to_owned(), ..Polled::default() });
+        }
+        let Some(polled) = all.last_mut() else { continue };
+        let poll = Poll {
+            time,
+            uptime: cell(uptimes, row).map(Duration::from_seconds),
+            discontinuity: cell(discontinuities, row),
+            sent: cell(sent, row),
+            received: cell(received, row),
+        };
         polled.port.push(poll, rules);
         polled.one_direction_suffices |= source.one_direction();
+        polled
+            .disputed
+            .extend(disputes.next_if_eq(&row).map(|_| counters::around_poll(time, rules)));
     }
     Ok(())
 }
@@ -143,21 +169,25 @@ fn replay(editor: &mut Editor, redo: &Redo, window: Interval) -> Result<Layers> 
         editor.judging,
     );
     let latest =
-        LatestWins { lake: &editor.catalog.lake, workers: editor.workers, selection: &selection };
+        LatestWins { catalog: editor.catalog, workers: editor.workers, selection: &selection };
     let turns = (selection.rows() * POLL_BYTES).div_ceil(editor.workers.sort_bytes() as u64).max(1);
     let mut segments = Vec::new();
     for links in links.chunks(links.len().div_ceil(turns as usize).max(1)) {
         let wanted: HashSet<NameId> = links.iter().flat_map(|link| link.ends).collect();
         let mut ports = HashMap::default();
-        latest.each(editor.names, &|id| wanted.contains(&id), &mut |rows, _| {
+        latest.each_with_disputes(editor.names, &|id| wanted.contains(&id), &mut |rows, _| {
             take_polls(&rows, judging, &mut ports)
         })?;
         for link in links {
             let [Some(a), Some(z)] = link.ends.map(|end| ports.get(&end)) else { continue };
             let (mut own, span) = (Vec::new(), link.span.intersect(window));
             let contract = Contract { committed: link.is_committed, switched: false };
+            let disputed = a.iter().chain(z).flat_map(|polled| &polled.disputed);
+            own.extend(disputed.map(|time| Segment::new(*time, Marks::DISPUTED)));
+            // Only proved loss fails a block, so any poller of one end can be set against any of the other.
+            let pairs = a.iter().flat_map(|a| z.iter().map(move |z| (a, z)));
             for (sender, receiver, direction) in
-                [(a, z, Direction::Forward), (z, a, Direction::Backward)]
+                pairs.flat_map(|(a, z)| [(a, z, Direction::Forward), (z, a, Direction::Backward)])
             {
                 let direction =
                     if sender.one_direction_suffices { Direction::Both } else { direction };

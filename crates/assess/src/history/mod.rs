@@ -3,17 +3,21 @@
 //! The cost follows the number of VCs and outages. No raw feed is read.
 
 pub mod plans;
+pub mod rulings;
 pub mod visit;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, StringArray};
+use rulings::Rulings;
+use x147_core::figures::Measure;
 use x147_core::marks::Marks;
 use x147_core::service;
 use x147_core::table::Table;
-use x147_core::time::Interval;
-use x147_core::timeline::{Segment, Timeline};
+use x147_core::time::{Duration, Interval};
+use x147_core::timeline::{Segment, Timeline, sweep};
+use x147_pipeline::Assess;
 use x147_store::Result;
 use x147_store::catalog::{DataFile, Role};
 use x147_store::files::subjects;
@@ -32,7 +36,9 @@ pub struct History {
     pub period: Interval,
     pub names: Arc<Names>,
     pub inventory: Option<Inventory>,
+    /// Those that are measured come first.
     pub verdicts: Vec<Box<dyn Verdicts>>,
+    pub rulings: Rulings,
     /// The ids below this are VCs, and the rest are ports.
     vcs: NameId,
     plans: plans::Plans,
@@ -43,12 +49,61 @@ pub struct History {
 pub struct Vc<'a> {
     pub id: NameId,
     pub name: &'a str,
-    /// Its gaps are unscheduled. Time that maintenance took out is there, marked as excluded.
+    /// Its gaps are unscheduled. Time that maintenance or a ruling took out is there, marked as excluded.
     pub timeline: &'a [Segment],
     /// Its inventory rows, in force at any time.
     pub terms: &'a [Term],
     /// The last of them that was in force in the period.
     pub row: Option<u32>,
+    /// What the records say, before schedules, maintenance and rulings apply.
+    pub evidence: &'a Testimony,
+    pub history: &'a History,
+}
+
+/// What each witness says of one VC. It may overrun the period.
+#[derive(Default)]
+pub struct Testimony {
+    /// By witness, as in [`History::verdicts`].
+    pub each: Vec<Timeline>,
+    united: Timeline,
+    /// Kept only if some witness is not measured.
+    measured: Option<Timeline>,
+    scratch: Timeline,
+}
+
+impl Testimony {
+    /// The verdicts of all witnesses together.
+    pub fn united(&self) -> &[Segment] {
+        self.united.segments()
+    }
+
+    /// Those of the measured witnesses.
+    pub fn measured(&self) -> &[Segment] {
+        self.measured.as_ref().unwrap_or(&self.united).segments()
+    }
+}
+
+impl Vc<'_> {
+    pub fn has_scheduled_time(&self) -> bool {
+        self.timeline.iter().any(|segment| segment.marks.has(Marks::SCHEDULED))
+    }
+
+    /// The scheduled time that has a verdict from blocks, probes or polled states.
+    pub fn measured_time(&self) -> Duration {
+        let mut total = Duration::ZERO;
+        sweep(self.timeline, self.evidence.measured(), |stretch, marks, measured| {
+            if marks.is_some_and(|marks| marks.has(Marks::SCHEDULED))
+                && measured.is_some_and(|marks| !marks.is_none())
+            {
+                total += stretch.len();
+            }
+        });
+        total
+    }
+
+    pub fn measure(&self, assess: &Assess) -> Measure {
+        Measure { measured: self.measured_time(), ..assess.measure(self.timeline.iter().copied()) }
+    }
 }
 
 /// Applies `work` to chunks of the VCs of `partition` in parallel, and hands its results to `sink` in order.
@@ -62,10 +117,25 @@ pub fn scan<T: Send + 'static>(
     work: impl Fn(&History, Range<NameId>) -> Result<T> + Send + Sync + 'static,
     sink: &mut dyn FnMut(T) -> Result<()>,
 ) -> Result<()> {
+    scan_for(false, view, period, partition, columns, work, sink)
+}
+
+/// As [`scan`]. Only with `doubts` may the witnesses be asked for their suspects.
+pub(crate) fn scan_for<T: Send + 'static>(
+    doubts: bool,
+    view: &Arc<View>,
+    period: Interval,
+    partition: &Partition,
+    columns: &[&str],
+    work: impl Fn(&History, Range<NameId>) -> Result<T> + Send + Sync + 'static,
+    sink: &mut dyn FnMut(T) -> Result<()>,
+) -> Result<()> {
     let work = Arc::new(work);
     for partition in partition.split(turns(view, period, partition, columns.len())?) {
-        let (history, work) =
-            (Arc::new(History::load(view, period, &partition, columns)?), Arc::clone(&work));
+        let (history, work) = (
+            Arc::new(History::load(view, period, &partition, columns, doubts)?),
+            Arc::clone(&work),
+        );
         let vcs = history.vcs;
         let chunks = (0..vcs)
             .step_by(CHUNK as usize)
@@ -107,6 +177,7 @@ impl History {
         period: Interval,
         partition: &Partition,
         columns: &[&str],
+        for_doubts: bool,
     ) -> Result<Self> {
         let (catalog, mut names) = (&view.catalog, Names::default());
         let phase =
@@ -147,13 +218,44 @@ impl History {
         let names = Arc::new(names);
 
         phase.record("vcs", vcs);
-        let scope = Scope { view, period, names: &names, ports: &ports };
+        let scope = Scope { view, period, names: &names, ports: &ports, for_doubts };
         let mut verdicts = Vec::new();
         for kind in evidence::all() {
             verdicts.extend(kind.load(&scope)?);
         }
+        verdicts.sort_by_key(|verdicts| !verdicts.is_measured());
+        let rulings = Rulings::load(view, period)?;
         let plans = plans::Plans::load(view, period, inventory.as_ref(), &names)?;
-        Ok(Self { period, names, inventory, verdicts, vcs, plans, view: Arc::clone(view) })
+        Ok(Self { period, names, inventory, verdicts, rulings, vcs, plans, view: Arc::clone(view) })
+    }
+
+    /// Replaces `out` with what the witnesses say of a VC.
+    pub fn hear(&self, id: NameId, out: &mut Testimony) {
+        let terms = self.inventory.as_ref().map_or(&[][..], |inventory| inventory.terms(id));
+        let Testimony { each, united, measured, scratch } = out;
+        each.resize(self.verdicts.len(), Timeline::default());
+        united.clear();
+        let mut all_measured = true;
+        for (verdicts, said) in self.verdicts.iter().zip(each) {
+            if !verdicts.is_measured() && std::mem::take(&mut all_measured) {
+                let measured = measured.get_or_insert_default();
+                measured.clear();
+                measured.extend(united.segments().iter().copied());
+            }
+            verdicts.marks(id, terms, said);
+            if united.is_empty() {
+                united.extend(
+                    said.segments()
+                        .iter()
+                        .map(|segment| Segment { marks: segment.marks.verdict(), ..*segment }),
+                );
+            } else {
+                scratch.combine(united.segments(), said.segments(), |others, own| {
+                    (others | own.verdict()).verdict()
+                });
+                std::mem::swap(united, scratch);
+            }
+        }
     }
 
     /// Visits those of `ids` that have scheduled time.
@@ -162,37 +264,40 @@ impl History {
         ids: Range<NameId>,
         mut visit: impl FnMut(Vc<'_>) -> Result<()>,
     ) -> Result<()> {
-        let [mut plan, mut said, mut united, mut next] =
-            std::array::from_fn(|_| Timeline::default());
+        self.each_in_service(ids, |vc| if vc.has_scheduled_time() { visit(vc) } else { Ok(()) })
+    }
+
+    /// Visits also those whose every hour was taken out.
+    pub fn each_in_service(
+        &self,
+        ids: Range<NameId>,
+        mut visit: impl FnMut(Vc<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (mut plan, mut timeline, mut evidence): (Timeline, Timeline, Testimony) =
+            Default::default();
         let policy = self.view.pipeline.assess.maintenance;
         for id in ids {
             let terms = self.inventory.as_ref().map(|inventory| inventory.terms(id));
-            let row = self.plans.plan(id, &self.names, terms, &mut plan, &mut next)?;
+            let row = self.plans.plan(id, &self.names, terms, &mut plan, &mut timeline)?;
             if plan.is_empty() {
                 continue;
             }
-            let terms = terms.unwrap_or_default();
-            united.clear();
-            for verdicts in &self.verdicts {
-                verdicts.marks(id, terms, &mut said);
-                if united.is_empty() {
-                    united.extend(
-                        said.segments()
-                            .iter()
-                            .map(|segment| Segment { marks: segment.marks.verdict(), ..*segment }),
-                    );
-                } else {
-                    next.combine(united.segments(), said.segments(), |others, own| {
-                        others | own.verdict()
-                    });
-                    std::mem::swap(&mut united, &mut next);
-                }
-            }
-            next.combine(plan.segments(), united.segments(), |plan, evidence| {
+            self.hear(id, &mut evidence);
+            timeline.combine(plan.segments(), evidence.united(), |plan, evidence| {
                 service::in_service(plan, evidence, policy)
             });
-            if next.segments().iter().any(|segment| segment.marks.has(Marks::SCHEDULED)) {
-                visit(Vc { id, name: self.names.name(id), timeline: next.segments(), terms, row })?;
+            let (name, terms) = (self.names.name(id), terms.unwrap_or_default());
+            self.rulings.apply(name, None, &mut timeline);
+            if !timeline.is_empty() {
+                visit(Vc {
+                    id,
+                    name,
+                    timeline: timeline.segments(),
+                    terms,
+                    row,
+                    evidence: &evidence,
+                    history: self,
+                })?;
             }
         }
         Ok(())

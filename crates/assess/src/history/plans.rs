@@ -63,7 +63,7 @@ impl Plans {
             )
             .only(["end"]);
             let latest = LatestWins {
-                lake: &view.catalog.lake,
+                catalog: &view.catalog,
                 workers: &view.workers,
                 selection: &selection,
             };

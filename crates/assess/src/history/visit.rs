@@ -21,6 +21,9 @@ pub trait Visitor: Send + 'static {
     fn columns(&self) -> Vec<String>;
 
     fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()>;
+
+    /// In place of `visit`, for a VC whose every hour of service was taken out.
+    fn visit_excluded(&mut self, _: &Vc, _: &Labels) {}
 }
 
 pub fn all<V: Visitor>(
@@ -35,9 +38,15 @@ pub fn all<V: Visitor>(
     let work = move |history: &History, ids| {
         let labels = Labels::new(history, &names);
         let mut visitor = visitor.lock().unwrap_or_else(PoisonError::into_inner);
-        visitor
-            .as_mut()
-            .map_or(Ok(()), |visitor| history.each(ids, |vc| visitor.visit(&vc, &labels)))
+        visitor.as_mut().map_or(Ok(()), |visitor| {
+            history.each_in_service(ids, |vc| {
+                if vc.has_scheduled_time() {
+                    return visitor.visit(&vc, &labels);
+                }
+                visitor.visit_excluded(&vc, &labels);
+                Ok(())
+            })
+        })
     };
     let stored: Vec<&str> = columns.iter().map(String::as_str).collect();
     scan(view, period, partition, &stored, work, &mut Ok)?;

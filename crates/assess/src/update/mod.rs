@@ -21,7 +21,8 @@ use x147_store::{Result, withdraw};
 
 use crate::evidence::port_counters::{self, Link};
 use crate::evidence::{self, Derived, Evidence, has_timelines};
-use crate::reduce::{Editor, Judging, Redo, Reduced};
+use crate::reduce::{Judging, Reduced};
+use crate::replay::{Editor, Redo};
 use crate::window::ReplayWindow;
 
 /// One table's new records, as ingest leaves them.
@@ -94,6 +95,17 @@ impl<'a> Assessor<'a> {
                 .redo
                 .push(Redo { spans: Interval::coalesce(spans), vcs });
         }
+    }
+
+    /// Has all that is derived from a table's records over `span` worked out again.
+    pub fn redo_all(&mut self, table: Table, span: Interval) -> Result<()> {
+        self.redo(table, vec![span], None);
+        if evidence::is(table, |kind| kind.derived() == Derived::Changes) {
+            for file in self.catalog.records(table, span.intersect(self.catalog.unexpired()))? {
+                self.changed_days.entry(file.source.unwrap_or(0)).or_default().extend(file.day);
+            }
+        }
+        Ok(())
     }
 
     pub fn load_contracts(&mut self) -> Result<()> {
@@ -224,8 +236,14 @@ impl<'a> Assessor<'a> {
             } else if table == Table::Accounting {
                 self.catalog.head.longest_block = self.catalog.head.longest_block.max(file.longest);
             }
-            let span = &mut self.catalog.source_mut(source)?.span;
-            *span = Some(span.map_or(file.time_range, |span| span.hull(file.time_range)));
+            let mut stretches = self.catalog.stretches(source)?;
+            if file.day.is_some() {
+                stretches.add(file.time_range, file.rows);
+            }
+            let known = self.catalog.source_mut(source)?;
+            known.span =
+                Some(known.span.map_or(file.time_range, |span| span.hull(file.time_range)));
+            known.stretches = stretches;
             self.catalog.add(file)?;
         }
         self.arrived.entry(table).or_default().push(first_seen);
@@ -269,7 +287,9 @@ impl<'a> Assessor<'a> {
                 .filter(|file| matches!(file.role, Role::Records | Role::Changes))
                 .map(|file| file.time_range)
                 .reduce(Interval::hull);
-            self.catalog.source_mut(source)?.span = span;
+            let stretches = self.catalog.stretches_of_files(source)?;
+            let known = self.catalog.source_mut(source)?;
+            (known.span, known.stretches) = (span, stretches);
         }
         Ok(assessed)
     }

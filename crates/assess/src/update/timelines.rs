@@ -10,7 +10,8 @@ use x147_store::files::days::{Days, Layer};
 use x147_store::grouped::Timelines;
 
 use crate::evidence::{self, Evidence};
-use crate::reduce::{Editor, Layers, Redo};
+use crate::reduce::Layers;
+use crate::replay::{Editor, Redo};
 
 /// What has happened to one table since its timelines were written.
 #[derive(Default)]

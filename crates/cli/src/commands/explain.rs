@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray, UInt64Array};
 use x147_core::tally::Outage;
-use x147_core::time::Timestamp;
+use x147_core::time::{Interval, Timestamp};
 use x147_core::zone::Zone;
 use x147_filing::{ExplainedOutage, Explanation, Record};
 use x147_report::figures::Instant;
@@ -104,6 +104,40 @@ fn describe(out: &mut dyn Write, vc: &str, found: &Explanation, zone: &Zone) -> 
         if *expired {
             say("  Raw records of this time have expired. Their verdicts were kept.".to_owned())?;
         }
+    }
+    let span = |span: Interval| format!("{} to {}", local(span.start), local(span.end));
+    let excused = found.excused.iter().map(|it| {
+        let name = if it.name.is_empty() { "no reason given" } else { &it.name };
+        format!(
+            "{}, down for {}: {} ({name})",
+            span(it.span),
+            duration(it.span.len().seconds()),
+            words::exclusion(it.kind).to_lowercase()
+        )
+    });
+    let adjusted = found.adjustments.iter().map(|it| {
+        let by = it.by.as_ref().map(|by| format!(" by {by}")).unwrap_or_default();
+        let sla = it.sla.as_ref().map(|sla| format!(" for the SLA {sla}")).unwrap_or_default();
+        format!("{}, {}{sla}{by}: {}", span(it.span), it.action.name(), it.reason)
+    });
+    let doubted = found.doubts.iter().map(|it| {
+        format!(
+            "{}, {} with {} at stake. {}",
+            span(it.span),
+            it.kind.name(),
+            duration(it.at_stake.seconds()),
+            it.detail()
+        )
+    });
+    let lists: [(&str, Vec<String>); 3] = [
+        ("Outage time that does not count", excused.collect()),
+        ("Adjustments", adjusted.collect()),
+        ("Doubts", doubted.collect()),
+    ];
+    for (title, lines) in lists.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+        say(String::new())?;
+        say(format!("{title}:"))?;
+        lines.into_iter().try_for_each(|line| say(format!("  {line}")))?;
     }
     Ok(())
 }

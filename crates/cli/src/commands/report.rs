@@ -6,15 +6,13 @@ use x147_core::period::Period;
 use x147_core::zone::Zone;
 use x147_core::{Invalid, time::Timestamp};
 use x147_filing::{ReportOptions, Reported};
-use x147_report::figures::{Network, Report};
+use x147_report::figures::{Doubts, Network, Report};
 use x147_report::words::{self, COARSE, FINE, ratio};
 use x147_sql::Engine;
 
 use crate::context::{Context, Placement};
 use crate::failure::{Failure, Result};
 use crate::output::{self, Format};
-
-pub const AWAITS_RUN: &str = "the pipeline has changed in a way that only `x147 run` can apply, and these figures follow the old settings";
 
 /// Write a period's report as PDF, HTML, XLSX, CSV and JSON
 #[derive(clap::Args)]
@@ -30,7 +28,7 @@ pub struct Arguments {
     /// The folder to write. It must be new or empty, or hold only an earlier report
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Record the report in the lake as filed. Exits 3 if coverage is under audit.min_coverage
+    /// Record the report in the lake as filed. Exits 3 if coverage is under audit.min_coverage or, with audit.doubts: fail, while a doubt stands
     #[arg(long = "final")]
     file: bool,
     /// Write one customer's statement, which shows nobody else's data
@@ -76,6 +74,18 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
         Reported::Written { report, files, unprintable, awaits_run } => {
             (report, files, unprintable, awaits_run)
         }
+        Reported::InDoubt { period, doubts } => {
+            let largest = doubts.largest.first().map(|doubt| {
+                let whose =
+                    doubt.vc_id.as_ref().map(|vc| format!(", for VC {vc:?}")).unwrap_or_default();
+                format!(" The largest is {}{whose}: {}.", doubt.kind, doubt.seen)
+            });
+            return Err(Failure::Audit(format!(
+                "{}, and audit.doubts is fail, so nothing was written or filed.{} `x147 sql \"SELECT * FROM doubts('{period}')\"` says how to settle each",
+                standing(&doubts),
+                largest.unwrap_or_default()
+            )));
+        }
         Reported::LowCoverage { coverage, required } => {
             let found = coverage.map_or("no VC had scheduled time".to_owned(), |_| {
                 format!("coverage is {}", ratio(coverage, COARSE))
@@ -92,8 +102,13 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
             "the SLA `{sla}` has a cycle in which its `select` matches no VC, so it was not judged there"
         ));
     }
-    if awaits_run {
-        output::warn(AWAITS_RUN);
+    crate::context::warn_if_behind(awaits_run);
+    if report.doubts.count > 0 {
+        output::warn(&format!(
+            "{}. The report lists them, and so does `x147 sql \"SELECT * FROM doubts('{}')\"`",
+            standing(&report.doubts),
+            report.period.name
+        ));
     }
     if !unprintable.is_empty() {
         let some: String = unprintable.iter().take(10).collect();
@@ -116,6 +131,15 @@ pub fn write(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Rep
         );
     }
     Ok(*report)
+}
+
+fn standing(doubts: &Doubts) -> String {
+    let verb = if doubts.count == 1 { "stands" } else { "stand" };
+    format!(
+        "{} {verb}, with {} at stake",
+        output::counted(doubts.count, "doubt"),
+        duration(doubts.at_stake_s)
+    )
 }
 
 /// `99.9871% at 99.95% coverage`: the one is never printed without the other.

@@ -7,7 +7,7 @@ use x147_filing::{Restated, Restatement, VcFigures};
 use x147_report::figures::Instant;
 use x147_report::words;
 
-use super::report::{AWAITS_RUN, duration, with_coverage};
+use super::report::{duration, with_coverage};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{self, Format};
@@ -32,9 +32,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
     let engine = context.engine()?;
     let found = x147_filing::restate(&engine, &arguments.period, arguments.customer.as_deref())?;
-    if found.awaits_run {
-        output::warn(AWAITS_RUN);
-    }
+    crate::context::warn_if_behind(found.awaits_run.clone());
     let Restatement { period, filed, now, filed_snapshot, snapshot, vcs, .. } = &found;
     let filed_at = words::local(Instant(found.filed_at), &engine.pipeline().timezone);
     let mut lines = vec![

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use arrow::array::{Array, RecordBatch, UInt64Array};
 use arrow::util::display::array_value_to_string;
 use x147_assess::evidence::{self, Evidence, replay_window};
+use x147_assess::history::rulings::EVERY_VC;
 use x147_assess::view::View;
 use x147_assess::window::ReplayWindow;
 use x147_core::table::Table;
@@ -51,7 +52,8 @@ fn touches(spans: &[Interval], span: Interval) -> bool {
 impl<'a> Inquiry<'a> {
     /// The changed VCs that a row about `subject` speaks of.
     fn concerned(&self, table: Table, subject: Option<&str>) -> Vec<&'a str> {
-        let Some(subject) = subject else {
+        let is_everyone = |name: &str| table == Table::Adjustments && name == EVERY_VC;
+        let Some(subject) = subject.filter(|name| !is_everyone(name)) else {
             return self.changed.keys().map(String::as_str).collect();
         };
         let named = self.changed.get_key_value(subject).map(|(vc, _)| vc.as_str());
@@ -86,6 +88,7 @@ fn telling(view: &View, table: Table) -> Vec<String> {
             .chain(selected.cloned())
             .collect(),
         Table::Tickets => ["end", "degradation", "cause"].map(String::from).into(),
+        Table::Adjustments => ["end", "action"].map(String::from).into(),
         _ => vec!["end".to_owned()],
     }
 }
@@ -96,7 +99,7 @@ fn extent(table: Table, window: ReplayWindow, batch: &RecordBatch, row: usize) -
     let start = time(table.time()).unwrap_or(Interval::ALWAYS.start);
     match table {
         Table::Inventory => Interval::new(start, time("to").unwrap_or(Interval::ALWAYS.end)),
-        Table::Tickets | Table::Maintenance | Table::Accounting => {
+        Table::Tickets | Table::Maintenance | Table::Accounting | Table::Adjustments => {
             Interval::new(start, time("end").unwrap_or(Interval::ALWAYS.end))
         }
         _ => window.around(Interval::at(start), Duration::ZERO),

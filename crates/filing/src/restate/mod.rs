@@ -37,8 +37,8 @@ pub struct Restatement {
     pub now: Network,
     /// The pipeline's keys that differ from the filing's, among those that can change a VC's figures.
     pub changed_settings: Vec<String>,
-    /// The pipeline has also changed in a way that only a run can apply.
-    pub awaits_run: bool,
+    /// How the pipeline has also changed in a way that only a run can apply.
+    pub awaits_run: Option<String>,
     /// The largest change of availability first.
     pub vcs: Vec<Restated>,
 }

@@ -72,25 +72,19 @@ pub fn exclusions(Source { report, .. }: &Source) -> Section {
         _ => "Not scheduled time",
     };
     let table = Table::of("Exclusions", &report.exclusions)
-        .words("Kind", |row| {
-            Cell::text(match row.kind {
-                ExclusionKind::Maintenance => "Maintenance",
-                ExclusionKind::RecurringMaintenance => "Recurring maintenance",
-                ExclusionKind::TicketCause => "Tickets by cause",
-                ExclusionKind::Schedule => "Outside a schedule",
-            })
-        })
+        .words("Kind", |row| Cell::text(words::exclusion(row.kind)))
         .names("Name", |row| Cell::text(row.name.as_deref().unwrap_or("(no reason given)")))
         .words("Treatment", |row| {
             Cell::text(match row.kind {
                 ExclusionKind::Maintenance | ExclusionKind::RecurringMaintenance => maintenance,
                 ExclusionKind::TicketCause => "Tickets disregarded",
-                ExclusionKind::Schedule => "Not scheduled time",
+                ExclusionKind::Schedule | ExclusionKind::OutageCause | ExclusionKind::Adjustment => "Not scheduled time",
             })
         })
         .numbers("VCs", |row| Cell::count(row.vcs))
         .numbers("Time", |row| Cell::duration(Some(row.time_s)))
-        .note("Time is summed over the VCs, and counts under each name that covers it.");
+        .numbers("Of that, down", |row| Cell::duration(Some(row.outage_s)))
+        .note("Time is summed over the VCs, and counts under each name that covers it. A disregarded ticket's time is listed only where no other evidence showed the outage.");
     let nothing = || Block::Text("No time in service and no ticket was excluded.".to_owned());
     let block = table.block().or_else(|| (report.network.vcs > 0).then(nothing));
     Section { title: "Exclusions", blocks: block.into_iter().collect() }
@@ -157,7 +151,7 @@ pub fn provenance(Source { report, zone }: &Source) -> Section {
     ];
     let behalf = report.operator.as_ref().map(|name| format!(" on behalf of {name}"));
     let declaration = format!(
-        "I declare{} that, to the best of my knowledge, the figures for {} were obtained from the records by the methods stated here, and that this report names every exclusion made.",
+        "I declare{} that, to the best of my knowledge, the figures for {} were obtained from the records by the methods stated here, and that this report names every exclusion and adjustment made.",
         behalf.unwrap_or_default(),
         words::title(&report.period, zone),
     );

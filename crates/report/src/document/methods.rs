@@ -34,8 +34,14 @@ fn evidence(method: &Method) -> (String, String) {
         None => "The source covers the days from its first record to its last.".to_owned(),
     };
     let polls = format!(
-        "Polls more than {} apart, or across a restart or reset, give no block.",
-        length("max_gap")
+        "Polls more than {} apart, or across a restart or reset, give no block.{}",
+        length("max_gap"),
+        get("counter_lag")
+            .map(|_| format!(
+                " Counts may be {} old, and loss that this explains is no outage.",
+                length("counter_lag")
+            ))
+            .unwrap_or_default()
     );
     let (term, mut text) = match (method.table.as_str(), get("rule")) {
         (_, Some(rule)) => (
@@ -64,8 +70,9 @@ fn evidence(method: &Method) -> (String, String) {
         ("status", _) => (
             "Status messages",
             format!(
-                "Annex B. A VC is unavailable from an inactive indication until an active one, and {} before its first. {covers}",
-                setting("initial")
+                "Annex B. A VC is unavailable from an inactive indication until an active one, and {} before its first.{} {covers}",
+                setting("initial"),
+                get("hold").map(|_| format!(" A state that is not reported again runs out after {}.", length("hold"))).unwrap_or_default()
             ),
         ),
         ("probes", _) => (

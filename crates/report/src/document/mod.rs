@@ -3,6 +3,7 @@
 
 mod basis;
 mod circuits;
+mod doubts;
 mod methods;
 mod outages;
 mod promises;
@@ -75,6 +76,7 @@ impl Document {
         let source = Source { report, zone };
         let mut sections = vec![
             summary::summary(&source),
+            doubts::doubts(&source),
             summary::months(&source),
             basis::sampling(&source),
             promises::portions(&source),
@@ -85,6 +87,7 @@ impl Document {
             outages::incidents(&source),
             basis::error_performance(&source),
             basis::exclusions(&source),
+            doubts::adjustments(&source),
             basis::quality(&source),
             methods::methods(&source),
             basis::provenance(&source),
@@ -104,7 +107,7 @@ impl Document {
             operator: report.operator.clone(),
             title: title.to_owned(),
             subject,
-            dates: format!("{dates}. Assessed under ITU-T Recommendation X.147."),
+            dates: format!("{dates}. {}", doubts::standard(report)),
             footer: format!("x147 {}, snapshot {}", provenance.x147, provenance.snapshot),
             headline: summary::headline(&source),
             sections,

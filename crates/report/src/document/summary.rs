@@ -80,7 +80,7 @@ fn finding(report: &Report) -> String {
 pub fn summary(source: &Source) -> Section {
     let Source { report, zone } = source;
     let (network, floor) = (&report.network, report.quality.min_coverage);
-    let mut blocks = Vec::new();
+    let mut blocks = Vec::from_iter(super::doubts::warning(report));
     match network.coverage {
         _ if network.availability.is_none() && report.sampling.network.is_some() => {
             let text = "No VC was monitored continuously in this period. Its availability is estimated from tests, under “Sampling estimates” below.";
@@ -101,10 +101,11 @@ pub fn summary(source: &Source) -> Section {
                 )));
             }
             blocks.push(Block::Text(finding(report)));
+            blocks.extend(super::doubts::basis(report));
             if report.days.len() > 1 {
-blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
-            blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));
-}
+                blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
+                blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));
+            }
         }
     }
     if network.vcs_measured + report.previous.network.vcs_measured > 0 {
@@ -121,7 +122,7 @@ blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)))
 type Figure = (&'static str, fn(&Network) -> Cell);
 
 fn comparison(Source { report, zone }: &Source) -> Option<Block> {
-    let figures: [Figure; 10] = [
+    let figures: [Figure; 11] = [
         ("Availability, the mean of the VCs", |n| Cell::availability(n.availability)),
         ("Lower bound, with all unobserved time unavailable", |n| {
             Cell::availability(n.availability_low)
@@ -132,6 +133,7 @@ fn comparison(Source { report, zone }: &Source) -> Option<Block> {
         ("Availability weighted by time", |n| Cell::availability(n.availability_time_weighted)),
         ("Availability of the worst VC", |n| Cell::availability(n.worst_availability)),
         ("Coverage", |n| Cell::coverage(n.coverage)),
+        ("Coverage by measurement", |n| Cell::coverage(n.measured_coverage)),
         ("VCs in service", |n| Cell::count(n.vcs)),
         ("Outages", |n| Cell::count(n.outages)),
         ("Mean time between service outages (MTBSO)", |n| Cell::duration(n.mtbso_s)),

@@ -76,12 +76,14 @@ pub struct ErrorPerformance {
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 pub struct Exclusion {
     pub kind: ExclusionKind,
-    /// The window's reason or name, the schedule's name, or the tickets' cause.
+    /// The window's reason or name, the schedule's name, the tickets' cause, or the adjustment's reason.
     pub name: Option<String>,
     /// The VCs that it touched.
     pub vcs: u64,
     /// Summed over those VCs. Time under two names counts under both.
     pub time_s: f64,
+    /// The part of that time in which the evidence shows a VC down.
+    pub outage_s: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
@@ -91,6 +93,8 @@ pub enum ExclusionKind {
     RecurringMaintenance,
     TicketCause,
     Schedule,
+    OutageCause,
+    Adjustment,
 }
 
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]

@@ -4,6 +4,7 @@
 //! meaning, and no field holds prose. The doc comments are the descriptions in the JSON Schema.
 
 mod basis;
+mod doubts;
 mod promises;
 
 use schemars::JsonSchema;
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use x147_core::time::Timestamp;
 
 pub use self::basis::*;
+pub use self::doubts::*;
 pub use self::promises::*;
 use crate::strip::Strip;
 
@@ -69,6 +71,11 @@ pub struct Report {
     /// Of the sources that are judged by a consecutive-interval rule.
     pub error_performance: Vec<ErrorPerformance>,
     pub exclusions: Vec<Exclusion>,
+    /// The rows of the `adjustments` table that touch the period.
+    pub adjustments: Vec<Adjustment>,
+    pub doubts: Doubts,
+    /// Each method that gave a verdict, the most used first.
+    pub rests_on: Vec<Served>,
     pub quality: Quality,
     /// The declaration that X.147 7.4 asks for.
     pub methods: Methods,
@@ -101,6 +108,8 @@ pub struct Network {
     pub availability_time_weighted: Option<f64>,
     /// The share of scheduled time that was observed.
     pub coverage: Option<f64>,
+    /// The share that has a verdict from blocks, probes or polled states, and not from the lack of an alarm.
+    pub measured_coverage: Option<f64>,
     pub outages: u64,
     /// Outages that were seen to begin.
     pub failures: u64,

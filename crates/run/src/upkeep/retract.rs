@@ -1,6 +1,7 @@
 //! Withdrawing deliveries that should never have been made.
 
 use serde::Serialize;
+use x147_assess::doubts;
 use x147_assess::update::Assessor;
 use x147_core::table::Table;
 use x147_pipeline::Pipeline;
@@ -89,9 +90,11 @@ impl Project {
     pub fn retract(&self, wanted: &Retraction) -> Result<Retracted> {
         transact(&self.lake, "retract", |catalog| {
             let deliveries = chosen(catalog, wanted)?;
+            let before = catalog.clone();
             for delivery in &deliveries {
                 catalog.record(Delivery {
                     state: DeliveryState::Retracted,
+                    retraction_recorded: true,
                     withdrawn_in: Some(catalog.number + 1),
                     rejects: Vec::new(),
                     ..delivery.clone()
@@ -102,15 +105,15 @@ impl Project {
             };
             let (inventory, records): (Vec<_>, Vec<_>) =
                 deliveries.iter().cloned().partition(is_inventory);
-            let rules = Pipeline::from_json(&catalog.head.pipeline, self.pipeline.folder.clone())?
-                .assess
-                .rules;
-            let mut assessor = Assessor::new(catalog, &self.workers, rules)?;
+            let pipeline =
+                Pipeline::from_json(&catalog.head.pipeline, self.pipeline.folder.clone())?;
+            let mut assessor = Assessor::new(catalog, &self.workers, pipeline.assess.rules)?;
             if !inventory.is_empty() {
                 assessor.changing_inventory(|assessor| assessor.withdraw(&inventory))?;
             }
             assessor.withdraw(&records)?;
             let days_assessed = assessor.finish(&|_, _| {})?.len() as u64;
+            doubts::retractions::record(before, catalog, &pipeline, &self.workers, &deliveries)?;
             let done = Retracted {
                 deliveries: deliveries.len() as u64,
                 rows: deliveries.iter().map(|delivery| delivery.rows).sum(),

@@ -10,7 +10,6 @@ mod timeline_within;
 pub mod timelines;
 
 pub mod totals;
-mod vc_figures;
 
 use datafusion::logical_expr::{AggregateUDF, DocSection, Documentation};
 use scalar::Scalar;
@@ -20,7 +19,6 @@ pub const SCALARS: &[&[Scalar]] = &[
     exact_ratio::FUNCTIONS,
     timeline_tally::FUNCTIONS,
     timeline_within::FUNCTIONS,
-    vc_figures::FUNCTIONS,
 ];
 
 pub fn aggregates() -> Vec<AggregateUDF> {

@@ -28,7 +28,7 @@ pub fn column<'a>(parts: impl IntoIterator<Item = &'a Totals>) -> Result<ArrayRe
 }
 
 /// A struct whose every field may be NULL.
-pub(super) fn struct_of<const N: usize>(fields: [(&str, ArrayRef); N]) -> StructArray {
+fn struct_of<const N: usize>(fields: [(&str, ArrayRef); N]) -> StructArray {
     let field = |(name, array): (&str, ArrayRef)| {
         (Arc::new(Field::new(name, array.data_type().clone(), true)), array)
     };
@@ -47,6 +47,7 @@ fn figures(all: &Totals) -> StructArray {
         ("availability_high", number(all.high.value())),
         ("availability_time_weighted", number(all.time_weighted())),
         ("coverage", number(all.coverage())),
+        ("measured_coverage", number(all.measured_coverage())),
         ("outages", count(all.outages)),
         ("failures", count(all.failures)),
         ("mtbso_s", number(all.mtbso_s())),

@@ -7,6 +7,7 @@ use arrow::compute::{filter_record_batch, take_record_batch};
 use arrow::datatypes::DataType;
 use x147_assess::evidence::counters::Polls;
 use x147_assess::evidence::replay_window;
+use x147_assess::reduce::Observers;
 use x147_assess::view::View;
 use x147_core::table::Table;
 use x147_core::time::Interval;
@@ -131,22 +132,19 @@ fn produce(view: &View, period: Interval, scan: &Scan, emit: Emit<'_>) -> Result
         };
         let (selection, mut names, mut polls) =
             (window.selection(catalog, span)?, Names::default(), Polls::default());
+        let mut observers = Observers::default();
         let only = only.map(|vc| names.intern(vc));
         if scan.partition.has(number) {
-            let latest = LatestWins { lake: &catalog.lake, workers, selection: &selection };
-            latest.each(
-                &mut names,
-                &|vc| only.is_none_or(|only| only == vc),
-                &mut |rows, names| {
-                    let blocks = polls.blocks(
-                        &rows,
-                        view.sources[rows.source as usize].counter_rules(),
-                        names.len(),
-                        |_| {},
-                    )?;
-                    pass_on(Table::Counters, rows.source, &blocks.batch, starts)
-                },
-            )?;
+            let latest = LatestWins { catalog, workers, selection: &selection };
+            latest.each(&mut names, &|vc| only.is_none_or(|only| only == vc), &mut |rows, _| {
+                let (blocks, _) = polls.blocks(
+                    &observers.renumber(&rows),
+                    view.sources[rows.source as usize].counter_rules(),
+                    observers.ids(),
+                    |_| {},
+                )?;
+                pass_on(Table::Counters, rows.source, &blocks.batch, starts)
+            })?;
         }
     }
     Ok(())

@@ -2,12 +2,15 @@
 
 mod blocks;
 mod daily;
+mod doubts;
 mod error_performance;
+mod feeds;
 mod lake;
 pub mod periods;
 pub mod records;
 mod sla;
 mod unlisted;
+mod vc_availability;
 
 use std::sync::Arc;
 
@@ -21,6 +24,9 @@ use crate::signature::Signature;
 
 pub const NATIVES: &[&[Native]] = &[
     periods::NATIVES,
+    vc_availability::NATIVES,
+    doubts::NATIVES,
+    feeds::NATIVES,
     daily::NATIVES,
     blocks::NATIVES,
     unlisted::NATIVES,

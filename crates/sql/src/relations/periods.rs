@@ -125,7 +125,7 @@ fn totals(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
     Ok(per_vc(view, super::period(view, arguments)?.interval(), schema, move |history, ids| {
         let mut all = Totals::default();
         history.each(ids, |vc| {
-            all.add(vc.name, &assess.measure(vc.timeline.iter().copied()));
+            all.add(vc.name, &vc.measure(&assess));
             Ok(())
         })?;
         columns::batch([("totals", totals::column([&all])?)])
@@ -218,11 +218,9 @@ fn verdicts(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
         ("causes", DataType::Utf8),
     ]);
     Ok(per_vc(view, super::period(view, arguments)?.interval(), schema, |history, ids| {
-        let (mut rows, mut tables, mut said, mut verdicts) =
-            (Vec::new(), Vec::new(), Timeline::default(), Timeline::default());
+        let (mut rows, mut tables, mut verdicts) = (Vec::new(), Vec::new(), Timeline::default());
         history.each(ids, |vc| {
-            for evidence in &history.verdicts {
-                evidence.marks(vc.id, vc.terms, &mut said);
+            for (evidence, said) in history.verdicts.iter().zip(&vc.evidence.each) {
                 verdicts.combine(said.segments(), &[], |marks, _| marks.verdict());
                 rows.extend(
                     clip(verdicts.segments(), history.period).map(|segment| (vc.id, segment)),

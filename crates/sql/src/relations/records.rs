@@ -23,7 +23,7 @@ use crate::scan::Relation;
 /// The columns that results put beside the inventory's. A label with one of these names gains an underscore.
 const RESERVED: &str = "file timeline tally scheduled_s available_s unavailable_s unknown_s maintenance_s availability \
     availability_low availability_high coverage outages failures mtbso_s mttsr_s longest_outage_s mean_available_run_s \
-    failure_rate restoral_rate";
+    failure_rate restoral_rate measured_coverage";
 
 fn shown_name(stored: &str) -> String {
     let reserved = RESERVED.split(' ').any(|name| name == stored.trim_end_matches('_'));
@@ -106,7 +106,7 @@ pub fn each_latest(
                 .filter(|_| selection.table.subject() == "vc_id")
                 .map(|vc| names.intern(vc));
             let wanted = |id| only.is_none_or(|only| only == id);
-            LatestWins { lake, workers, selection: &day }.each(
+            LatestWins { catalog: &view.catalog, workers, selection: &day }.each(
                 &mut names,
                 &wanted,
                 &mut |rows, _| each(rows.source, rows.batch),

@@ -1,10 +1,12 @@
-//! What a snapshot's manifest holds. These types are lake format 1: add only fields with defaults,
+//! What a snapshot's manifest holds. These types are the lake's format: add only fields with defaults,
 //! and keep the stored name of any that is renamed.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use x147_core::Edition;
+use x147_core::clock::Stretches;
 use x147_core::table::Table;
 use x147_core::time::{Day, Duration, Interval, Timestamp};
 use x147_lake::Blob;
@@ -39,6 +41,9 @@ pub struct Head {
     #[serde(default)]
     pub expiries: u64,
     pub filings: Vec<Filing>,
+    /// The edition of the rules that made the stored verdicts.
+    #[serde(default)]
+    pub edition: Edition,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,13 +59,28 @@ pub struct KnownSource {
     pub span: Option<Interval>,
     /// A bit for each direction code that its records have named.
     pub directions: u8,
+    /// When its records are, closely enough to tell stray times. Format 1 did not keep it, and nor do lists such as tickets.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub stretches: Stretches,
+    /// The files that a run has set out to read, or to read again under new settings, and has not.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unread: u64,
 }
 
 impl KnownSource {
     /// A source that has delivered nothing yet.
     pub fn new(source: &Source) -> Self {
         let (label, table, settings) = (source.label(), source.table, source.to_json());
-        Self { label, table, settings, deliveries: 0, span: None, directions: 0 }
+        Self {
+            label,
+            table,
+            settings,
+            deliveries: 0,
+            span: None,
+            directions: 0,
+            stretches: Stretches::default(),
+            unread: 0,
+        }
     }
 }
 
@@ -70,6 +90,9 @@ pub struct LedgerPage {
     pub blob: Blob,
     /// Each source's first and last path on the page, so that a run reads only the pages that it may need.
     pub paths: Vec<(SourceId, String, String)>,
+    /// All the time that its deliveries' caveats and dropped rows put in doubt. Format 1 did not say.
+    #[serde(default = "always")]
+    pub doubted: Interval,
 }
 
 /// A report recorded as filed.
@@ -99,6 +122,8 @@ pub enum Role {
     Opening,
     /// The VCs or ports that a table has named, and when first.
     Subjects,
+    /// The outage time that went when deliveries were retracted.
+    Retractions,
 }
 
 impl Role {
@@ -109,6 +134,7 @@ impl Role {
             Self::Changes => "changes",
             Self::Opening => "openings",
             Self::Subjects => "subjects",
+            Self::Retractions => "retractions",
         }
     }
 }
@@ -126,7 +152,7 @@ pub struct DataFile {
     /// From the earliest key time to just after the latest.
     #[serde(rename = "keys")]
     pub time_range: Interval,
-    /// The longest block.
+    /// The longest block, or the longest hold that a row asked for.
     #[serde(default, skip_serializing_if = "is_default")]
     pub longest: Duration,
     /// The lowest and highest delivery with rows here.
@@ -141,6 +167,13 @@ pub struct DataFile {
     /// The baseline set of a timeline file: the VCs that had its baseline day.
     #[serde(default, skip_serializing_if = "is_default", rename = "roster")]
     pub baseline: Option<Blob>,
+    /// In a file of status changes, when each complete list of states began. In an opening, the last such time before it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub lists: Vec<Timestamp>,
+}
+
+fn always() -> Interval {
+    Interval::ALWAYS
 }
 
 pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -170,6 +203,7 @@ impl DataFile {
             has_corrections: false,
             labels: Vec::new(),
             baseline: None,
+            lists: Vec::new(),
         }
     }
 

@@ -1,11 +1,11 @@
 //! The ledger: every delivery that a run has read, and what became of it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use x147_core::doubt::Caveat;
-use x147_core::time::{Duration, Interval};
+use x147_core::time::{DAY, Duration, Interval};
 use x147_lake::Blob;
 
 use super::head::{LedgerPage, is_default};
@@ -53,6 +53,18 @@ pub struct Delivery {
     pub rejects: Vec<Blob>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub caveats: Vec<Caveat>,
+    /// The first snapshot of the run that first read it. Format 1 did not say.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub run: Option<u64>,
+    /// Its events run from the newest to the oldest.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub newest_first: bool,
+    /// The times of the rows that were `too_old`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub too_old_range: Option<Interval>,
+    /// It was retracted, and any outage time that went with it is in a file of retractions.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub retraction_recorded: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,6 +76,33 @@ pub enum DeliveryState {
     Replaced,
     Retracted,
     Refused,
+}
+
+impl Delivery {
+    /// The time that a caveat with no span of its own puts in doubt: the days around its rows, if it has any.
+    pub fn surroundings(&self) -> Interval {
+        self.time_range.map_or(Interval::ALWAYS, |times| times.widen(DAY, DAY))
+    }
+
+    /// The times of the rows that were `too_old`, as nearly as they are known.
+    pub fn dropped(&self) -> Option<Interval> {
+        let before =
+            Interval::new(Interval::ALWAYS.start, self.time_range.unwrap_or(Interval::ALWAYS).end);
+        (self.too_old > 0).then(|| self.too_old_range.unwrap_or(before))
+    }
+
+    /// It was retracted before lakes recorded what that did to outages.
+    pub fn is_retracted_unrecorded(&self) -> bool {
+        self.state == DeliveryState::Retracted && !self.retraction_recorded
+    }
+
+    /// All the time that it may put in doubt.
+    fn doubted(&self) -> impl Iterator<Item = Interval> {
+        let caveats = self.caveats.iter().map(|caveat| caveat.span.unwrap_or(self.surroundings()));
+        // A dropped event would have set a state, which lasts.
+        let dropped = self.dropped().map(|times| Interval::new(times.start, Interval::ALWAYS.end));
+        caveats.chain(dropped).chain(self.is_retracted_unrecorded().then(|| self.surroundings()))
+    }
 }
 
 impl DeliveryState {
@@ -89,6 +128,17 @@ impl Catalog {
     ) -> impl Iterator<Item = Result<Arc<Vec<Delivery>>>> {
         (ids.start() / PAGE..=self.head.last_delivery.min(*ids.end()) / PAGE)
             .map(|number| self.ledger_page(number))
+    }
+
+    /// The ledger's pages that may hold a delivery which puts some of `period` in doubt.
+    pub fn ledger_doubting(
+        &self,
+        period: Interval,
+    ) -> impl Iterator<Item = Result<Arc<Vec<Delivery>>>> {
+        let saved = self.head.ledger.iter().filter(|(_, page)| page.doubted.overlaps(period));
+        let numbers =
+            BTreeSet::from_iter(saved.map(|(number, _)| number).chain(self.ledger.edited()));
+        numbers.into_iter().map(|number| self.ledger_page(*number))
     }
 
     pub fn delivery(&self, id: DeliveryId) -> Result<Option<Delivery>> {
@@ -153,9 +203,14 @@ impl Catalog {
                 .into_iter()
                 .map(|(source, (first, last))| (source, first.into(), last.into()))
                 .collect();
+            let doubted = page
+                .iter()
+                .flat_map(Delivery::doubted)
+                .reduce(Interval::hull)
+                .unwrap_or(Interval::EMPTY);
             self.head.ledger.insert(
                 number,
-                LedgerPage { blob: self.lake.write_page("catalog/ledger", &page)?, paths },
+                LedgerPage { blob: self.lake.write_page("catalog/ledger", &page)?, paths, doubted },
             );
         }
         Ok(())

@@ -13,6 +13,7 @@ pub use head::{DataFile, DeliveryId, Filing, Head, KnownSource, Role, SourceId};
 pub use ledger::{Delivery, DeliveryState};
 use pages::Pages;
 pub use transaction::{retry_on_conflict, transact};
+use x147_core::clock::Stretches;
 use x147_core::table::Table;
 use x147_core::time::{DAY, Day, Interval, MICROSECOND, Timestamp};
 use x147_lake::{Commit, Lake, Snapshot};
@@ -97,6 +98,36 @@ impl Catalog {
         (0..).zip(&self.head.sources).filter(move |(_, source)| {
             source.table == table && (source.deliveries > 0 || source.span.is_some())
         })
+    }
+
+    /// When a source of dated files has records.
+    pub fn stretches(&self, source: SourceId) -> Result<Stretches> {
+        match self.head.sources.get(source as usize) {
+            Some(known)
+                if known.stretches.is_empty()
+                    && known.span.is_some()
+                    && !known.table.is_register() =>
+            {
+                self.stretches_of_files(source)
+            }
+            known => Ok(known.map(|known| known.stretches.clone()).unwrap_or_default()),
+        }
+    }
+
+    /// The same, worked out afresh. Changes of state stand in for the records that have expired.
+    pub fn stretches_of_files(&self, source: SourceId) -> Result<Stretches> {
+        let counts = |file: &DataFile| match file.role {
+            Role::Records => true,
+            Role::Changes => !file.time_range.overlaps(self.unexpired()),
+            _ => false,
+        };
+        let mut stretches = Stretches::default();
+        for file in
+            self.dated(Interval::ALWAYS, |file| file.source == Some(source) && counts(file))?
+        {
+            stretches.add(file.time_range, file.rows);
+        }
+        Ok(stretches)
     }
 
     /// The time from which timelines can still be recomputed.

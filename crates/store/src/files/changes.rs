@@ -1,27 +1,35 @@
-//! Files of status changes, and of the states that a month opened in. Both have the columns of `status`.
+//! Files of status changes, and of the states that a month opened in. Both have the same columns.
 
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, StringArray};
+use arrow::array::{Array, BooleanArray, RecordBatch, StringArray};
 use arrow::datatypes::DataType;
 use x147_core::status::Status;
-use x147_core::time::Timestamp;
+use x147_core::time::{Interval, Timestamp};
 use x147_lake::{Blob, Lake};
 
 use super::ParquetWriter;
 use crate::Result;
-use crate::columns::{self, required, timestamps};
+use crate::columns::{self, Times, optional, required, time_cell, timestamps};
 use crate::names::{ABSENT, NameId, Names};
 
 const STATES: [&str; 3] = ["active", "inactive", "unknown"];
 
-/// One origin entering a state. The subject is kept beside it.
+/// One origin entering a state, or stating it again after a pause. The subject is kept beside it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Change {
     pub time: Timestamp,
+    /// The time of the last event that this row stands for.
+    pub last_heard: Timestamp,
+    /// When a polled state runs out, or [`FOR_EVER`].
+    pub expires: Timestamp,
     pub origin: NameId,
     pub state: u8,
+    /// Files of one run disagree about the event.
+    pub disputed: bool,
 }
+
+pub const FOR_EVER: Timestamp = Interval::ALWAYS.end;
 
 impl Change {
     pub fn status(self) -> Status {
@@ -35,6 +43,9 @@ pub fn writer() -> Result<ParquetWriter> {
         ("origin", DataType::Utf8),
         ("time", columns::time_type()),
         ("state", DataType::Utf8),
+        ("last_heard", columns::time_type()),
+        ("expires", columns::time_type()),
+        ("disputed", DataType::Boolean),
     ]))
 }
 
@@ -56,6 +67,20 @@ pub fn append(
             Arc::new(StringArray::from_iter_values(
                 changes.iter().map(|(_, change)| STATES[change.status() as usize]),
             )),
+            // NULL in the usual case, which then costs nothing.
+            columns::optional_times(
+                changes
+                    .iter()
+                    .map(|(_, change)| Some(change.last_heard).filter(|last| *last != change.time)),
+            ),
+            columns::optional_times(
+                changes
+                    .iter()
+                    .map(|(_, change)| Some(change.expires).filter(|end| *end != FOR_EVER)),
+            ),
+            Arc::new(BooleanArray::from_iter(
+                changes.iter().map(|(_, change)| change.disputed.then_some(true)),
+            )),
         ]
     })
 }
@@ -72,12 +97,23 @@ pub fn read(
         let (subjects, origins) = ids_of(required(&batch, "vc_id")?, required(&batch, "origin")?);
         let (times, states) =
             (timestamps(&batch, "time")?, required::<StringArray>(&batch, "state")?);
+        let [last_heard, expires] =
+            ["last_heard", "expires"].map(|name| optional::<Times>(&batch, name));
+        let disputed = optional::<BooleanArray>(&batch, "disputed");
         changes.extend((0..subjects.len()).filter(|row| subjects[*row] != ABSENT).map(|row| {
             let state = STATES
                 .iter()
                 .position(|state| *state == states.value(row))
                 .unwrap_or(Status::Unknown as usize);
-            (subjects[row], Change { time: times[row], origin: origins[row], state: state as u8 })
+            let change = Change {
+                time: times[row],
+                last_heard: time_cell(last_heard, row).unwrap_or(times[row]),
+                expires: time_cell(expires, row).unwrap_or(FOR_EVER),
+                origin: origins[row],
+                state: state as u8,
+                disputed: disputed.is_some_and(|flags| flags.is_valid(row)),
+            };
+            (subjects[row], change)
         }));
     }
     changes.shrink_to_fit();

@@ -5,6 +5,7 @@ pub mod days;
 mod encodings;
 pub mod records;
 pub mod rejects;
+pub mod retractions;
 mod row_group;
 pub mod subjects;
 pub mod writer;

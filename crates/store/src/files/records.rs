@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Int64Array, RecordBatch, StringArray, UInt8Array,
-    UInt32Array, UInt64Array,
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray,
+    UInt8Array, UInt32Array, UInt64Array,
 };
 use arrow::compute::{filter_record_batch, take, take_record_batch};
 use arrow::datatypes::{DataType, SchemaRef};
@@ -14,7 +14,7 @@ use parquet::arrow::arrow_reader::{
 };
 use parquet::file::statistics::Statistics;
 use x147_core::table::{Kind, Table};
-use x147_core::time::{Duration, Interval, Timestamp};
+use x147_core::time::{DAY, Duration, Interval, Timestamp};
 use x147_lake::Lake;
 
 use super::BATCH_ROWS;
@@ -105,9 +105,17 @@ fn has_blocks(table: Table) -> bool {
     matches!(table, Table::Accounting | Table::Tests)
 }
 
-/// The longest block in a batch; 0 for a table of instants.
+/// A row's own `hold_s`. The limit bounds how far back a replay must look.
+pub fn row_hold(seconds: f64) -> Duration {
+    Duration::from_seconds(seconds).min(DAY)
+}
+
+/// The longest block in a batch, or the longest that one of its probes asks to hold; otherwise 0.
 pub fn longest(table: Table, batch: &RecordBatch) -> Result<Duration> {
-    if !has_blocks(table) {
+    if table == Table::Probes {
+        let longest = optional::<Float64Array>(batch, "hold_s").and_then(arrow::compute::max);
+        return Ok(longest.map_or(Duration::ZERO, row_hold));
+    } else if !has_blocks(table) {
         return Ok(Duration::ZERO);
     }
     let (start, end) = (timestamps(batch, "start")?, timestamps(batch, "end")?);
@@ -258,7 +266,7 @@ impl Selection {
         let asked = |name: &str| {
             self.columns.as_ref().is_none_or(|columns| columns.iter().any(|column| column == name))
         };
-        table.key().chain(["delivery"]).any(|name| name == stored)
+        table.key().chain(["delivery", "sequence"]).any(|name| name == stored)
             || asked(stored)
             || stored == "duration_us" && asked("end")
             || LOSSES.iter().any(|(offered, delivered, lost)| {

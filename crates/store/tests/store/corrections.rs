@@ -8,6 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use x147_core::table::Table;
 use x147_core::time::{Day, HOUR, Interval, Timestamp};
+use x147_store::catalog::Catalog;
 use x147_store::columns::{self, required};
 use x147_store::corrections::LatestWins;
 use x147_store::files::records::Selection;
@@ -41,8 +42,8 @@ fn winners(
     // The order of the files must not matter.
     files.reverse();
     let (selection, mut won) = (Selection::new(table, files, Interval::ALWAYS), BTreeSet::new());
-    let latest =
-        LatestWins { lake: &scratch.lake, workers: &scratch.workers, selection: &selection };
+    let catalog = Catalog::empty(&scratch.lake);
+    let latest = LatestWins { catalog: &catalog, workers: &scratch.workers, selection: &selection };
     let days = latest.each(&mut Names::default(), &|_| true, &mut |rows, _| {
         let column = |name| required::<UInt64Array>(&rows.batch, name).unwrap().values().to_vec();
         for row in column("delivery").into_iter().zip(column("line")) {

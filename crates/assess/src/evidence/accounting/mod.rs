@@ -7,13 +7,17 @@ mod classes;
 mod consecutive;
 
 pub use consecutive::ConsecutiveVerdicts;
+use x147_core::marks::Marks;
 use x147_core::table::Table;
+use x147_core::time::Interval;
+use x147_core::timeline::Segment;
 use x147_pipeline::Source;
 use x147_store::Result;
+use x147_store::columns::timestamps;
 use x147_store::files::records::Rows;
 
 use super::{Evidence, Scope, Verdicts, stored};
-use crate::reduce::{Judging, Oddities, Order, Reducer, Runs, judge_blocks};
+use crate::reduce::{Judged, Oddities, Order, Reducer, Runs, Terms, judge_blocks};
 
 pub struct Accounting;
 
@@ -47,20 +51,40 @@ impl Reducer for Accounting {
     fn push(
         &mut self,
         rows: &Rows,
-        source: &Source,
-        judging: &Judging,
+        terms: Terms,
         order: &mut Order,
         runs: &mut Runs,
     ) -> Result<Oddities> {
-        let Some(rule) = source.consecutive else {
-            return judge_blocks(rows, source, judging, runs, order.tracker());
+        let Some(rule) = terms.source.consecutive else {
+            let keep = |Judged { counts, row, id, direction, span, verdict }: Judged,
+                        runs: &mut Runs| {
+                let has_surplus = counts.may_have_surplus(row)
+                    && counts
+                        .stream(row, terms.contract(id, span.start), terms.rules)
+                        .has_surplus();
+                let marks =
+                    verdict.marks(terms.credited(direction)) | Marks::SURPLUS.when(has_surplus);
+                runs.extend(id, direction, Segment::new(span, marks));
+            };
+            return judge_blocks(rows, terms, runs, order.tracker(), keep);
         };
-        let (idle, mut note) = (judging.rules.idle_is_available, order.tracker());
+        let (idle, mut note) = (terms.rules.idle_is_available, order.tracker());
         let unclassed = classes::classify(rows, rule, idle, |vc, direction, class| {
             note(vc, direction, class.start);
             runs.extend(vc, direction, class);
         })?;
-        let warning = unclassed.map(|unclassed| unclassed.warning(&source.label()));
+        let warning = unclassed.map(|unclassed| unclassed.warning(&terms.source.label()));
         Ok(Oddities { warning, ..Oddities::default() })
+    }
+
+    fn disputed_time(&self, rows: &Rows, row: usize, _: &Source) -> Result<Interval> {
+        Ok(Interval::new(
+            timestamps(&rows.batch, "start")?[row],
+            timestamps(&rows.batch, "end")?[row],
+        ))
+    }
+
+    fn fresh(&self) -> Box<dyn Reducer> {
+        Box::new(Self)
     }
 }

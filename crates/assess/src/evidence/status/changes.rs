@@ -2,20 +2,27 @@
 
 use std::collections::BTreeSet;
 
-use arrow::array::UInt8Array;
+use arrow::array::{Array, BooleanArray, Float64Array, UInt8Array};
 use x147_core::table::Table;
-use x147_core::time::{Day, Interval, MICROSECOND};
+use x147_core::time::{Day, Duration, Interval, MICROSECOND, MINUTE, Timestamp};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, DataFile, Role, SourceId};
-use x147_store::columns::{required, text_or_nulls, timestamps};
-use x147_store::corrections::LatestWins;
-use x147_store::files::changes::{self, Change};
-use x147_store::files::records::Selection;
+use x147_store::columns::{cell, optional, required, text_or_nulls, timestamps};
+use x147_store::corrections::{LatestWins, disputed};
+use x147_store::files::changes::{self, Change, FOR_EVER};
+use x147_store::files::records::{Rows, Selection, row_hold};
 use x147_store::grouped::Grouped;
 use x147_store::names::{NameId, Names};
-use x147_store::workers::Workers;
 
-fn of_source(role: Role, source: SourceId) -> impl Fn(&DataFile) -> bool {
+use crate::replay::Editor;
+
+/// A state that is reported again within this time is one report. After longer, it may be news.
+pub const PAUSE: Duration = MINUTE.times(10);
+
+/// A day keeps this many later reports of one state apart. More would only show that the source repeats itself.
+const MOST_REPEATS: u32 = 2;
+
+pub fn of_source(role: Role, source: SourceId) -> impl Fn(&DataFile) -> bool {
     move |file| file.is(role, Table::Status) && file.source == Some(source)
 }
 
@@ -33,17 +40,12 @@ pub fn files(catalog: &Catalog, source: SourceId, span: Interval) -> Result<Vec<
 }
 
 /// Redoes the changes of `days`, and the openings of the months after them.
-pub fn redo(
-    catalog: &mut Catalog,
-    workers: &Workers,
-    names: &mut Names,
-    source: SourceId,
-    days: &BTreeSet<Day>,
-) -> Result<()> {
+pub fn redo(editor: &mut Editor, source: SourceId, days: &BTreeSet<Day>) -> Result<()> {
     let Some(first) = days.first() else { return Ok(()) };
     for day in days {
-        reduce_day(catalog, workers, names, source, *day)?;
+        reduce_day(editor, source, *day)?;
     }
+    let Editor { catalog, names, .. } = editor;
     let onward = Interval::new(first.first_of_month().interval().start, Interval::ALWAYS.end);
     let months = catalog
         .dated(onward, of_source(Role::Changes, source))?
@@ -59,10 +61,78 @@ pub fn redo(
     months.into_iter().try_for_each(|month| open_month(catalog, names, source, month))
 }
 
+/// Joins the events that repeat a state. They must come by subject, origin and time.
+#[derive(Default)]
+struct Joiner {
+    origins: Names,
+    current: Option<(NameId, Change)>,
+    repeats: u32,
+    longest_hold: Duration,
+    listed_at: BTreeSet<Timestamp>,
+}
+
+impl Joiner {
+    /// The changes that `rows` complete.
+    fn take(&mut self, rows: &Rows, hold: Option<Duration>) -> Result<Vec<(NameId, Change)>> {
+        let (times, states) = (
+            timestamps(&rows.batch, "time")?,
+            required::<UInt8Array>(&rows.batch, "state")?.values(),
+        );
+        let origins = self.origins.intern_all(&text_or_nulls(&rows.batch, "origin"));
+        let (holds, listed) = (
+            optional::<Float64Array>(&rows.batch, "hold_s"),
+            optional::<BooleanArray>(&rows.batch, "in_full_list"),
+        );
+        let (mut done, mut disputes) = (Vec::new(), disputed(rows).peekable());
+        for (row, (&subject, &time)) in rows.subjects.iter().zip(times).enumerate() {
+            if listed.is_some_and(|listed| listed.is_valid(row) && listed.value(row)) {
+                self.listed_at.insert(time);
+            }
+            let event = Change {
+                time,
+                last_heard: time,
+                expires: cell(holds, row)
+                    .map(row_hold)
+                    .or(hold)
+                    .map_or(FOR_EVER, |hold| time + hold),
+                origin: origins[row],
+                state: states[row],
+                disputed: disputes.next_if_eq(&row).is_some(),
+            };
+            if event.expires != FOR_EVER {
+                self.longest_hold = self.longest_hold.max(event.expires - time);
+            }
+            let repeated = self.current.as_mut().filter(|(known, last)| {
+                (*known, last.origin, last.state) == (subject, event.origin, event.state)
+            });
+            let Some((_, last)) = repeated else {
+                self.repeats = 0;
+                done.extend(self.current.replace((subject, event)));
+                continue;
+            };
+            let continues = match last.expires {
+                FOR_EVER => time - last.last_heard <= PAUSE || self.repeats >= MOST_REPEATS,
+                expires => time <= expires,
+            };
+            if continues && !last.disputed && !event.disputed {
+                (last.last_heard, last.expires) = (time, event.expires);
+            } else {
+                self.repeats += 1;
+                done.extend(self.current.replace((subject, event)));
+            }
+        }
+        Ok(done)
+    }
+
+    /// When each list began. Its rows follow each other within a minute.
+    fn lists(&self) -> Vec<Timestamp> {
+        let times: Vec<Timestamp> = self.listed_at.iter().copied().collect();
+        times.chunk_by(|a, b| *b - *a < MINUTE).map(|list| list[0]).collect()
+    }
+}
+
 fn reduce_day(
-    catalog: &mut Catalog,
-    workers: &Workers,
-    names: &mut Names,
+    Editor { catalog, workers, names, judging }: &mut Editor,
     source: SourceId,
     day: Day,
 ) -> Result<()> {
@@ -73,34 +143,27 @@ fn reduce_day(
     let Some(time_range) = records.iter().map(|file| file.time_range).reduce(Interval::hull) else {
         return Ok(());
     };
-    let selection = Selection::new(Table::Status, records, day.interval()).only(["state"]);
-    let (mut writer, mut origins, mut last) = (changes::writer()?, Names::default(), None);
-    LatestWins { lake: &catalog.lake, workers, selection: &selection }.each(
+    let selection = Selection::new(Table::Status, records, day.interval()).only([
+        "state",
+        "hold_s",
+        "in_full_list",
+    ]);
+    let (mut writer, mut joiner) = (changes::writer()?, Joiner::default());
+    LatestWins { catalog, workers, selection: &selection }.each_with_disputes(
         names,
         &|_| true,
         &mut |rows, names| {
-            let (times, states) = (
-                timestamps(&rows.batch, "time")?,
-                required::<UInt8Array>(&rows.batch, "state")?.values(),
-            );
-            let origin = origins.intern_all(&text_or_nulls(&rows.batch, "origin"));
-            let events = (0..rows.len()).map(|row| {
-                (
-                    rows.subjects[row],
-                    Change { time: times[row], origin: origin[row], state: states[row] },
-                )
-            });
-            let is_news = |(vc, change): &(NameId, Change)| {
-                let state = (*vc, change.origin, change.state);
-                last.replace(state) != Some(state)
-            };
-            changes::append(&mut writer, events.filter(is_news), names, &origins)
+            let done = joiner.take(&rows, judging.source(&rows)?.hold)?;
+            changes::append(&mut writer, done.into_iter(), names, &joiner.origins)
         },
     )?;
+    changes::append(&mut writer, joiner.current.into_iter(), names, &joiner.origins)?;
     let (blob, rows) =
         writer.save(&catalog.lake, &DataFile::folder(Role::Changes, Table::Status, Some(day)))?;
     catalog.add(DataFile {
         time_range,
+        lists: joiner.lists(),
+        longest: joiner.longest_hold,
         ..DataFile::new(blob, Role::Changes, Table::Status, Some(source), Some(day), rows)
     })
 }
@@ -134,5 +197,9 @@ fn open_month(
     changes::append(&mut writer, last_states, names, &origins)?;
     let (blob, rows) =
         writer.save(&catalog.lake, &DataFile::folder(Role::Opening, Table::Status, Some(month)))?;
-    catalog.add(DataFile::new(blob, Role::Opening, Table::Status, Some(source), Some(month), rows))
+    let lists = before.iter().flat_map(|file| &file.lists).copied().max().into_iter().collect();
+    catalog.add(DataFile {
+        lists,
+        ..DataFile::new(blob, Role::Opening, Table::Status, Some(source), Some(month), rows)
+    })
 }

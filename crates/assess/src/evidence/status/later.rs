@@ -1,0 +1,64 @@
+//! Looking past the end of a period, to see how the outages that were open then came to an end.
+
+use foldhash::HashMap;
+use x147_core::status::Status;
+use x147_core::time::{Day, Interval, Timestamp};
+use x147_store::Result;
+use x147_store::catalog::{Catalog, DataFile, Role, SourceId};
+use x147_store::files::changes::Change;
+use x147_store::grouped::Grouped;
+use x147_store::names::NameId;
+
+use super::changes::of_source;
+
+/// By subject and origin.
+pub type NextChanges = HashMap<(NameId, NameId), Change>;
+
+/// The first change from `after` on of each origin whose last of `changes` is inactive.
+pub fn next_changes(
+    catalog: &Catalog,
+    source: SourceId,
+    changes: &Grouped<Change>,
+    after: Timestamp,
+    read: &dyn Fn(DataFile) -> Result<Vec<(NameId, Change)>>,
+) -> Result<NextChanges> {
+    let (mut open, mut next) = (HashMap::default(), NextChanges::default());
+    for subject in 0..changes.ids() {
+        for change in changes.get(subject) {
+            if change.status() == Status::Inactive {
+                open.insert((subject, change.origin), change.time);
+            } else if !open.is_empty() {
+                open.remove(&(subject, change.origin));
+            }
+        }
+    }
+    if open.is_empty() {
+        return Ok(next);
+    }
+    // An outage that never ends would have every later day read. The latest opening shows those that none before it ends.
+    let latest =
+        catalog.last_dated(Day::of(Interval::PLAUSIBLE.end), of_source(Role::Opening, source))?;
+    let (mut awaited, mut resume) = (open.len(), after);
+    if let Some(opening) = latest.filter(|opening| opening.time_range.start > after) {
+        resume = opening.time_range.start;
+        let is_unchanged = |(subject, change): &&(NameId, Change)| {
+            open.get(&(*subject, change.origin)) == Some(&change.time)
+        };
+        awaited -= read(opening)?.iter().filter(is_unchanged).count();
+    }
+    for file in catalog
+        .dated(Interval::new(after, Interval::ALWAYS.end), of_source(Role::Changes, source))?
+    {
+        if open.is_empty() || next.len() >= awaited && file.time_range.start < resume {
+            continue;
+        }
+        for (subject, change) in read(file)? {
+            let series = (subject, change.origin);
+            if open.get(&series).is_some_and(|since| change.time > *since) {
+                open.remove(&series);
+                next.insert(series, change);
+            }
+        }
+    }
+    Ok(next)
+}

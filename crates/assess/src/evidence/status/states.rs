@@ -1,0 +1,255 @@
+//! One status source's word on each VC over a period.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use smallvec::SmallVec;
+use x147_core::doubt::DoubtKind;
+use x147_core::marks::Marks;
+use x147_core::status::{self, EXPIRED, Status};
+use x147_core::table::Table;
+use x147_core::time::{Day, Duration, Interval, MINUTE, Timestamp};
+use x147_core::timeline::{Segment, Timeline, sweep};
+use x147_pipeline::{Initial, Source};
+use x147_store::Result;
+use x147_store::catalog::{DataFile, Role, SourceId};
+use x147_store::files::changes::{Change, FOR_EVER, read};
+use x147_store::grouped::Grouped;
+use x147_store::inventory::Term;
+use x147_store::names::{NameId, Names};
+
+use super::changes::{self, PAUSE};
+use super::later::{self, NextChanges};
+use crate::evidence::suspect::{DISPUTED, Stake, Suspect};
+use crate::evidence::{Scope, Verdicts, span};
+
+pub struct States {
+    id: SourceId,
+    /// All that the source covers, and the part of that in the period.
+    whole: Interval,
+    covered: Interval,
+    initially_available: bool,
+    /// From this time on, a VC that the source has never named is unknown, whatever `initial` is by default.
+    unnamed_from: Option<Timestamp>,
+    is_polled: bool,
+    /// When each complete list of states began, in order.
+    lists: Vec<Timestamp>,
+    changes: Grouped<Change>,
+    /// What followed the period, for the origins that ended it inactive.
+    next: NextChanges,
+    names: Arc<Names>,
+    ports: Arc<Vec<[NameId; 2]>>,
+}
+
+impl States {
+    pub fn load(
+        &Scope { view, period, names, ports, for_doubts }: &Scope,
+        id: SourceId,
+        source: &Source,
+    ) -> Result<Self> {
+        let belief = span::belief(view, source, &view.catalog.stretches(id)?)?;
+        let whole = span::covered(view, source, belief)?;
+        let covered = whole.intersect(period);
+        let files = if covered.is_empty() {
+            Vec::new()
+        } else {
+            changes::files(&view.catalog, id, covered)?
+        };
+        let lists = files.iter().flat_map(|file| &file.lists).copied();
+        let lists: Vec<Timestamp> = lists.filter(|time| belief.credible.contains(*time)).collect();
+        let read_until = files
+            .last()
+            .and_then(|file| file.day)
+            .map_or(covered.end, |day| day.interval().end.max(covered.end));
+
+        let (lake, known, origins) =
+            (view.catalog.lake.clone(), Arc::clone(names), Mutex::new(Names::default()));
+        let read_file = Arc::new(move |file: DataFile| {
+            let mut changes = read(&lake, &file.blob, |vcs, origin| {
+                (
+                    known.find_all(vcs),
+                    origins.lock().unwrap_or_else(PoisonError::into_inner).intern_all(origin),
+                )
+            })?;
+            changes.retain(|(_, change)| belief.credible.contains(change.time));
+            Ok(changes)
+        });
+        let reader = Arc::clone(&read_file);
+        let parts =
+            view.workers.map(files, move |file| reader(file)).collect::<Result<Vec<_>>>()?;
+        // Rows with their own `hold_s` leave its length on the file.
+        let newest = view.catalog.last_dated(
+            Day::of(belief.active.map_or(covered.end, |active| active.end)),
+            changes::of_source(Role::Changes, id),
+        )?;
+        let is_polled =
+            source.hold.is_some() || newest.is_some_and(|file| file.longest > Duration::ZERO);
+        let changes = Grouped::new(parts);
+        let next = match for_doubts && !is_polled && lists.is_empty() {
+            true => later::next_changes(&view.catalog, id, &changes, read_until, &*read_file)?,
+            false => NextChanges::default(),
+        };
+        let unnamed_from = if is_polled { Some(whole.start) } else { lists.first().copied() };
+        Ok(Self {
+            id,
+            whole,
+            covered,
+            initially_available: span::initial(view, source) == Initial::Available,
+            unnamed_from: unnamed_from.filter(|_| source.initial.is_none()),
+            is_polled,
+            lists,
+            changes,
+            next,
+            names: Arc::clone(names),
+            ports: Arc::clone(ports),
+        })
+    }
+
+    /// The VC and each of its ports, with the covered time in which it speaks for the VC.
+    fn subjects(&self, vc: NameId, terms: &[Term]) -> impl Iterator<Item = (NameId, Interval)> {
+        let ports = terms.iter().flat_map(|term| {
+            let ports = self.ports.get(term.row as usize).into_iter().flatten();
+            ports.map(|port| (*port, self.covered.intersect(term.interval())))
+        });
+        [(vc, self.covered)].into_iter().chain(ports)
+    }
+
+    /// Calls `each` with every change of `subject`, and the next of the same origin.
+    fn each_change(&self, subject: NameId, mut each: impl FnMut(&Change, Option<&Change>)) {
+        let mut changes: SmallVec<[Change; 8]> = self.changes.get(subject).into();
+        changes.sort_by_key(|change| change.origin);
+        for (index, change) in changes.iter().enumerate() {
+            each(change, changes.get(index + 1).filter(|next| next.origin == change.origin));
+        }
+    }
+
+    /// When a state runs out unless it is renewed: after its hold, or at the first complete list that is without it.
+    fn lapses(&self, change: &Change) -> Timestamp {
+        // A list takes a moment to write, and the monitor may log a change just before it.
+        let without = self.lists.partition_point(|list| *list <= change.last_heard + MINUTE);
+        change.expires.min(self.lists.get(without).copied().unwrap_or(FOR_EVER))
+    }
+
+    fn outage_suspect(
+        &self,
+        subject: NameId,
+        change: &Change,
+        next: Option<&Change>,
+    ) -> Option<Suspect> {
+        let next = next.or(self.next.get(&(subject, change.origin)));
+        let (name, time) = (self.names.name(subject), change.time);
+        let (kind, span, seen) = match next {
+            None => (
+                DoubtKind::UnendedOutage,
+                Interval::new(time, self.whole.end),
+                format!("{name} was reported down at {time}, and nothing since has reported it up"),
+            ),
+            Some(next)
+                if next.status() == Status::Inactive && next.time - change.last_heard > PAUSE =>
+            {
+                (
+                    DoubtKind::RepeatedDown,
+                    Interval::new(change.last_heard, next.time),
+                    format!(
+                        "{name} was reported down at {} and again at {}, with no recovery between",
+                        change.last_heard, next.time
+                    ),
+                )
+            }
+            Some(_) => return None,
+        };
+        Some(Suspect::new(kind, Some(self.id), span, Stake::UnconfirmedOutage, seen))
+    }
+}
+
+impl Verdicts for States {
+    fn table(&self) -> Table {
+        Table::Status
+    }
+
+    fn is_measured(&self) -> bool {
+        self.is_polled
+    }
+
+    fn source(&self) -> Option<SourceId> {
+        Some(self.id)
+    }
+
+    fn marks(&self, vc: NameId, terms: &[Term], out: &mut Timeline) {
+        let mut states: SmallVec<[Segment; 16]> = SmallVec::new();
+        let mut add = |held: Interval, marks| {
+            states.extend((!held.is_empty()).then(|| Segment::new(held, marks)))
+        };
+        if let Some(from) = self.unnamed_from {
+            add(Interval::new(from, self.covered.end).intersect(self.covered), EXPIRED);
+        }
+        for (subject, span) in self.subjects(vc, terms) {
+            self.each_change(subject, |change, next| {
+                let until = next.map_or(span.end, |next| next.time);
+                let lapses = self.lapses(change);
+                // The rows of one list are stamped over a moment, and a VC is not unknown while it waits its turn.
+                let lapses = if until - lapses <= MINUTE && lapses != change.expires {
+                    until
+                } else {
+                    lapses.min(until)
+                };
+                add(Interval::new(change.time, lapses).intersect(span), change.status().marks());
+                add(Interval::new(lapses, until).intersect(span), EXPIRED);
+            });
+        }
+        out.superimpose(&mut states);
+        let origins: SmallVec<[Segment; 16]> = out.segments().into();
+        out.clear();
+        if !self.covered.is_empty() {
+            let covered = [Segment::new(self.covered, Marks::NONE)];
+            sweep(&origins, &covered, |stretch, said, _| {
+                out.add(
+                    stretch,
+                    status::verdict(said.unwrap_or_default(), self.initially_available),
+                )
+            });
+        }
+    }
+
+    fn suspects(&self, vc: NameId, terms: &[Term], out: &mut Vec<Suspect>) {
+        // A source that states its states again and again is expected to repeat itself, and they run out if it stops.
+        let reports_changes = !self.is_polled && self.lists.is_empty();
+        for (subject, _) in self.subjects(vc, terms) {
+            if !self
+                .changes
+                .get(subject)
+                .iter()
+                .any(|change| change.disputed || change.status() == Status::Inactive)
+            {
+                continue;
+            }
+            let first = out.len();
+            self.each_change(subject, |change, next| {
+                if change.disputed {
+                    let until =
+                        next.map_or(self.whole.end, |next| next.time).min(self.lapses(change));
+                    let span = Interval::new(change.time, until);
+                    out.push(Suspect::new(
+                        DoubtKind::ConflictingFiles,
+                        Some(self.id),
+                        span,
+                        Stake::All,
+                        DISPUTED,
+                    ));
+                }
+                if reports_changes && change.status() == Status::Inactive {
+                    out.extend(self.outage_suspect(subject, change, next));
+                }
+            });
+            let on_port = terms.iter().filter(|term| {
+                self.ports.get(term.row as usize).is_some_and(|ports| ports.contains(&subject))
+            });
+            let speaks = on_port
+                .map(|term| term.interval())
+                .reduce(Interval::hull)
+                .unwrap_or(Interval::ALWAYS);
+            out[first..].iter_mut().for_each(|suspect| {
+                suspect.span = suspect.span.intersect(speaks).intersect(self.whole)
+            });
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The adjustments that a report lists, and how much time each ruled on.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use x147_assess::history::Vc;
+use x147_assess::history::rulings::{self, Rulings};
+use x147_assess::view::View;
+use x147_core::figures::TotalTime;
+use x147_core::marks::Marks;
+use x147_core::time::Interval;
+use x147_core::timeline::clip;
+use x147_report::figures::{Adjustment, Instant};
+use x147_store::Result;
+
+use crate::exclusions::outage_within;
+
+#[derive(Clone, Copy, Default)]
+struct Ruled {
+    vcs: u64,
+    time: TotalTime,
+    outage: TotalTime,
+}
+
+/// By delivery and line.
+pub struct Adjustments(BTreeMap<(u64, u64), (Arc<rulings::Adjustment>, Ruled)>);
+
+impl Adjustments {
+    pub fn load(view: &View, period: Interval) -> Result<Self> {
+        let all = Rulings::load(view, period)?.adjustments.into_iter();
+        Ok(Self(all.map(|it| ((it.delivery, it.line), (it, Ruled::default()))).collect()))
+    }
+
+    pub fn add(&mut self, vc: &Vc) {
+        for adjustment in vc.history.rulings.of(vc.name) {
+            let open = clip(vc.timeline, adjustment.span)
+                .filter(|segment| !segment.marks.has(Marks::MAINTENANCE));
+            let spans: Vec<Interval> = open.map(|segment| segment.interval()).collect();
+            if let Some((_, ruled)) = self
+                .0
+                .get_mut(&(adjustment.delivery, adjustment.line))
+                .filter(|_| !spans.is_empty())
+            {
+                ruled.vcs += 1;
+                spans.iter().for_each(|span| ruled.time += span.len());
+                ruled.outage += outage_within(vc, &spans);
+            }
+        }
+    }
+
+    /// A statement has only those that touched its customer's VCs, and not those of another's contract.
+    pub fn list(&self, view: &View) -> Vec<Adjustment> {
+        let is_theirs = |sla: &String| {
+            let select = view.pipeline.slas.get(sla).map(|sla| &sla.select);
+            view.only
+                .iter()
+                .all(|(column, value)| select.and_then(|select| select.get(column)) == Some(value))
+        };
+        let shown = self.0.values().filter(|(it, ruled)| {
+            view.only.is_empty() || ruled.vcs > 0 && it.sla.iter().all(is_theirs)
+        });
+        let listed = shown.map(|(it, ruled)| Adjustment {
+            vc_id: it.vc_id.clone(),
+            start: Instant(it.span.start),
+            end: Instant(it.span.end),
+            action: it.action.name().to_owned(),
+            reason: it.reason.clone(),
+            by: it.by.clone(),
+            sla: it.sla.clone(),
+            vcs: ruled.vcs,
+            time_s: ruled.time.seconds(),
+            outage_s: ruled.outage.seconds(),
+        });
+        listed.collect()
+    }
+}
