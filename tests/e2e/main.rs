@@ -3,10 +3,12 @@
 // Helpers outside `#[test]` functions fail by panicking too.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod adjustments;
 mod audits;
 mod cluster;
 mod consecutive;
 mod deliveries;
+mod doubts;
 mod durability;
 mod examples;
 mod faults;
@@ -28,4 +30,6 @@ mod slt;
 mod sql_command;
 mod stores;
 mod synthetic;
+mod untidy_counters;
+mod untidy_events;
 mod upkeep;

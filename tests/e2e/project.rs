@@ -38,6 +38,28 @@ impl Project {
         project
     }
 
+    /// A project with these files, after its first run.
+    #[track_caller]
+    pub fn ran(pipeline: &str, files: &[(&str, &str)]) -> Self {
+        let project = Self::new(pipeline);
+        files.iter().for_each(|(name, contents)| project.write(name, contents));
+        project.run();
+        project
+    }
+
+    /// Each VC's available, unavailable and unknown seconds.
+    #[track_caller]
+    pub fn seconds(&self, period: &str) -> Vec<String> {
+        let columns = "vc_id, available_s, unavailable_s, unknown_s";
+        self.rows(&format!("SELECT {columns} FROM vc_availability('{period}') ORDER BY vc_id"))
+    }
+
+    /// Each doubt's kind, VC and seconds at stake.
+    #[track_caller]
+    pub fn doubts(&self, period: &str) -> Vec<String> {
+        self.rows(&format!("SELECT kind, vc_id, at_stake_s FROM doubts('{period}') ORDER BY 1, 2"))
+    }
+
     /// A copy of a folder, and all in it.
     pub fn copy_of(folder: &Path) -> Self {
         fn copy(from: &Path, to: &Path) {

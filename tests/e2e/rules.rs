@@ -2,12 +2,6 @@
 
 use crate::project::Project;
 
-const SECONDS: &str = "vc_id, available_s, unavailable_s, unknown_s";
-
-fn seconds(project: &Project, period: &str) -> Vec<String> {
-    project.rows(&format!("SELECT {SECONDS} FROM vc_availability('{period}') ORDER BY vc_id"))
-}
-
 const FIRST_HOUR: &str = "2026-07-01T00:00:00Z/2026-07-01T01:00:00Z";
 
 #[test]
@@ -21,7 +15,7 @@ fn time_is_kept_to_the_microsecond_and_every_recorded_vc_counts_without_an_inven
          last-year,2025-01-01T00:00:00Z,2025-01-01T00:05:00Z,9,9\n",
     );
     assert_eq!(project.run()["sources"][0]["odd_blocks"], 2);
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,3599.999997,0.000003,0", "last-year,0,0,3600"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,3599.999997,0.000003,0", "last-year,0,0,3600"]);
 }
 
 #[test]
@@ -29,10 +23,10 @@ fn one_direction_is_not_enough_unless_the_source_says_so() {
     let project = Project::new("sources: [{table: accounting, path: a.csv}]");
     project.write("a.csv", "vc_id,direction,start,duration_s,offered_c,delivered_c\na,forward,2026-07-01T00:00:00Z,300,9,9\n");
     assert!(project.expect(0, &["run"]).stderr.contains("`directions: one`"));
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,0,0,3600"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,0,0,3600"]);
     project.pipeline("sources: [{table: accounting, path: a.csv, directions: one}]");
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,300,0,3300"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,300,0,3300"]);
 }
 
 #[test]
@@ -52,7 +46,7 @@ fn directions_combine_across_sources_of_one_table_but_not_across_tables() {
     project.run();
     project.write("west.csv", format!("{header}\na,2026-07-01T00:01:00Z,300,9,9\n"));
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,240,0,3360", "b,0,0,3600"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,240,0,3360", "b,0,0,3600"]);
 }
 
 #[test]
@@ -66,7 +60,7 @@ fn counters_join_across_runs_and_midnight_and_respect_the_line_rate() {
     project.write("2.csv", format!("{header}\nwraps,2026-07-01T00:03:00Z,999,99\nresets,2026-07-01T00:03:00Z,2999,0\nblank,2026-07-01T00:03:00Z,50,0\n"));
     project.run();
     assert_eq!(
-        seconds(&project, FIRST_HOUR),
+        project.seconds(FIRST_HOUR),
         ["blank,0,0,3600", "resets,0,0,3600", "wraps,0,180,3420"]
     );
     assert_eq!(
@@ -86,7 +80,7 @@ fn a_ports_events_apply_to_its_vcs_while_the_inventory_puts_them_there() {
     );
     project.run();
     assert_eq!(
-        seconds(&project, FIRST_HOUR),
+        project.seconds(FIRST_HOUR),
         ["elsewhere,3600,0,0", "moves,3300,300,0", "stays,2400,1200,0"]
     );
     assert_eq!(project.rows("SELECT count(*) FROM unlisted_vcs"), ["0"]);
@@ -105,12 +99,12 @@ fn a_state_carries_over_months_and_each_status_source_is_judged_alone() {
         "vc_id,time,state\na,2026-07-01T00:10:00Z,up\nb,2026-07-01T00:20:00Z,down\n",
     );
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,2400,1200,0", "b,3000,600,0"]);
-    assert_eq!(seconds(&project, "2026-06-30"), ["a,0,0,86400", "b,0,0,86400"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,2400,1200,0", "b,3000,600,0"]);
+    assert_eq!(project.seconds("2026-06-30"), ["a,0,0,86400", "b,0,0,86400"]);
     // An event that comes late changes every month after its own.
     project.write("lmi2.csv", "vc_id,time,state\na,2026-02-01T00:00:00Z,up\n");
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,3600,0,0", "b,3000,600,0"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,3600,0,0", "b,3000,600,0"]);
 }
 
 #[test]
@@ -118,9 +112,9 @@ fn the_lack_of_a_ticket_counts_only_when_tickets_are_all_there_is() {
     let project = Project::new("sources: [{table: tickets, path: t.csv}]");
     project.write("t.csv", "vc_id,start,end\na,2026-07-01T00:50:00Z,\n");
     project.run();
-    assert_eq!(seconds(&project, "2026-07-01/2026-07-03"), ["a,3000,83400,86400"]);
+    assert_eq!(project.seconds("2026-07-01/2026-07-03"), ["a,3000,83400,86400"]);
     project.pipeline("sources: [{table: tickets, path: t.csv}, {table: probes, path: p.csv}]");
-    assert_eq!(seconds(&project, "2026-07-01/2026-07-03"), ["a,0,83400,89400"]);
+    assert_eq!(project.seconds("2026-07-01/2026-07-03"), ["a,0,83400,89400"]);
 }
 
 #[test]
@@ -128,7 +122,7 @@ fn probes_can_be_held_to_a_loss_limit() {
     let project = Project::new("sources: [{table: probes, path: p.csv, max_loss: 0.5, hold: 10m}]");
     project.write("p.csv", "vc_id,time,sent,received\na,2026-07-01T00:00:00Z,4,2\na,2026-07-01T00:04:00Z,4,1\na,2026-07-01T00:06:00Z,0,0\n");
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,240,600,2760"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,240,600,2760"]);
 }
 
 #[test]
@@ -171,7 +165,7 @@ fn a_recurring_window_can_name_one_vc() {
     );
     project.write("i.csv", "vc_id\na\nb\n");
     project.run();
-    assert_eq!(seconds(&project, FIRST_HOUR), ["a,0,0,3600", "b,0,0,3000"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["a,0,0,3600", "b,0,0,3000"]);
 }
 
 #[test]
@@ -188,7 +182,7 @@ fn an_hour_that_comes_twice_is_told_apart_by_its_series() {
         project.rows("SELECT start, end FROM outages('2026-10-25')"),
         ["2026-10-25T01:00:00Z,2026-10-25T01:30:00Z"]
     );
-    assert_eq!(seconds(&project, "2026-10-25"), ["a,3600,1800,84600"]);
+    assert_eq!(project.seconds("2026-10-25"), ["a,3600,1800,84600"]);
 }
 
 #[test]
@@ -203,7 +197,7 @@ fn derive_and_where_see_the_files_columns_in_any_case() {
     );
     project.write("r1.2026.csv", "dlci,Site,start,offered_c,Frames Lost,remark\n16,pop,2026-07-01T00:00:00Z,10,2,x\n17,lab,2026-07-01T00:00:00Z,10,0,y\n");
     assert_eq!(project.run()["sources"][0]["unused_columns"], serde_json::json!(["remark"]));
-    assert_eq!(seconds(&project, FIRST_HOUR), ["r1/16,0,300,3300"]);
+    assert_eq!(project.seconds(FIRST_HOUR), ["r1/16,0,300,3300"]);
 }
 
 #[test]
