@@ -11,7 +11,7 @@ const HEADER: &str = "vc_id,time,offered_c,delivered_c";
 fn polls(counts: impl IntoIterator<Item = (u64, u64)>) -> String {
     let row =
         |(at, (offered, delivered))| format!("a,{},{offered},{delivered}\n", MIDNIGHT + at * 300);
-    format!("{HEADER}\n{}", (0..).zip(counts).map(row).collect::<String>())
+    format!("{HEADER}\n{}", (0u64..).zip(counts).map(row).collect::<String>())
 }
 
 /// Thirteen polls of a perfect link with 3,000 frames in each block, after `change` has had its way with them.
