@@ -14,7 +14,7 @@ use crate::value::ambiguity::{Ambiguity, Evidence};
 use crate::value::clock::{self, Clock, Unplaced};
 use crate::value::number::{self, Decimal, Mark, Number};
 use crate::value::time::{self, Date, Suffix};
-use crate::value::word;
+use crate::value::{length, word};
 
 pub const LONGEST_BLOCK: Duration = DAY.times(366);
 
@@ -141,7 +141,13 @@ impl<'a> Reader<'a> {
 
     fn count(&mut self, text: &str, typed: bool) -> Result<u64, Fault> {
         let value = self.number(text, typed, true)?;
-        if !value.is_whole() {
+        if !value.is_whole() && self.origin == Origin::Series {
+            self.context.note("rounded counts that have fractions; if they are rates, multiply them by `step_s` in `derive`");
+            // An average above 0 means that something came.
+            return value
+                .nearest()
+                .map_or_else(|| reject("is too large"), |it| Ok(it.max(1) as u64));
+        } else if !value.is_whole() {
             return reject("is not a whole number");
         }
         value.count().map_or_else(|| reject("is too large for 64 bits"), Ok)
@@ -161,11 +167,9 @@ impl<'a> Reader<'a> {
     }
 
     fn seconds(&mut self, text: &str, typed: bool) -> Result<Duration, Fault> {
-        let on_a_clock = time::clock(text).filter(|(_, rest)| rest.is_empty());
-        let length = match (on_a_clock, text.parse::<Duration>()) {
-            (Some((length, _)), _) if text.matches(':').count() == 2 => Some(length),
-            (_, Ok(duration)) => Some(duration),
-            _ => self.number(text, typed, false)?.duration(),
+        let length = match length::read(text) {
+            Some(length) => Some(length),
+            None => self.number(text, typed, false)?.duration(),
         };
         length.filter(|it| *it <= LONGEST_BLOCK).map_or_else(|| reject("is over 366 days"), Ok)
     }

@@ -6,12 +6,23 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use x147_core::doubt::Caveat;
 use x147_pipeline::Source;
 
+use crate::alarms::Alarms;
 use crate::error::{ReadError, Result, quoted};
 use crate::value::ambiguity::Evidence;
 use crate::{Part, Remarks, Request};
 
 /// Reads a file from its start until the test passes. It is passed in, as formats depend on this module.
 pub type Prescan = fn(&Arc<Context>, fn(&Evidence) -> bool) -> Result<Evidence>;
+
+/// What a file is being read for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pass {
+    Rows,
+    /// A wide table's times, and its other columns as text.
+    Wide,
+    /// Each row's alarm, whether it clears, and its time.
+    Alarms,
+}
 
 pub struct Context {
     pub request: Request,
@@ -22,6 +33,10 @@ pub struct Context {
     pub all_keys: OnceLock<Result<Vec<String>>>,
     /// The names that a peek found, which a file with no rows gives in no other way.
     pub header: OnceLock<Vec<String>>,
+    pub pass: Pass,
+    /// In a file of time series, which column is the first that is a metric rather than a label.
+    pub first_metric: OnceLock<usize>,
+    pub alarms: OnceLock<Alarms>,
     prescan: Prescan,
     date_order: OnceLock<Result<Evidence>>,
     decimal_mark: OnceLock<Result<Evidence>>,
@@ -42,6 +57,9 @@ impl Context {
             peeking: false,
             all_keys: OnceLock::new(),
             header: OnceLock::new(),
+            pass: Pass::Rows,
+            first_metric: OnceLock::new(),
+            alarms: OnceLock::new(),
             prescan,
             date_order: OnceLock::new(),
             decimal_mark: OnceLock::new(),
@@ -49,6 +67,16 @@ impl Context {
             unused: Mutex::default(),
             caveats: Mutex::default(),
         }
+    }
+
+    /// For a reading of the same file that comes before that of its rows.
+    pub fn for_pass(&self, pass: Pass) -> Arc<Self> {
+        Arc::new(Self {
+            pass,
+            peeking: pass == Pass::Wide,
+            part: self.part.clone(),
+            ..Self::new(self.request.clone(), self.prescan)
+        })
     }
 
     pub fn source(&self) -> &Source {

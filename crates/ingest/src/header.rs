@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::context::Context;
+use crate::context::{Context, Pass};
 use crate::error::{ReadError, Result, quoted};
 
 /// Where a header came from, which says how far it can be trusted.
@@ -17,6 +17,8 @@ pub enum Origin {
     AllKeys,
     /// One of our own readers, which offers more columns than most sources use.
     Ours,
+    /// The labels and metrics of time series, whose counts may be averages.
+    Series,
 }
 
 /// A header is looked for in this many rows.
@@ -62,10 +64,14 @@ pub struct Expected(BTreeSet<String>);
 
 impl Expected {
     pub fn of(context: &Context) -> Self {
-        if context.peeking {
+        let source = context.source();
+        if context.pass == Pass::Wide {
+            return Self(
+                [squash(source.columns.get("time").map_or("time", String::as_str))].into(),
+            );
+        } else if context.peeking {
             return Self(BTreeSet::new());
         }
-        let source = context.source();
         let ours = source.table.columns().map(|column| column.name).chain(["duration_s"]);
         let outside_literals =
             source.derive.values().chain(&source.filter).flat_map(|sql| sql.split('\'').step_by(2));

@@ -5,6 +5,7 @@
 //!
 //! This crate is internal to x147 and makes no promise of a stable Rust API.
 
+mod alarms;
 mod build;
 mod cell;
 mod context;
@@ -16,7 +17,9 @@ mod header;
 pub mod identity;
 mod input;
 mod limits;
+mod partition;
 mod plan;
+mod repeated_hour;
 mod sequencer;
 #[cfg(test)]
 mod tests;
@@ -25,8 +28,8 @@ mod value;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::{DataType, Schema, TimeUnit};
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Schema, TimeUnit, UInt64Type};
 use x147_core::content::{Bookmark, Content};
 use x147_core::table::Kind;
 use x147_core::time::Timestamp;
@@ -107,6 +110,13 @@ pub struct Records {
     pub filtered: u64,
 }
 
+impl Records {
+    fn lines(&self) -> &[u64] {
+        let last = self.batch.columns().last().and_then(|it| it.as_primitive_opt::<UInt64Type>());
+        last.map_or(&[], |lines| lines.values())
+    }
+}
+
 /// What a user should hear about a file that was read.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Remarks {
@@ -164,7 +174,9 @@ impl Chunks {
     }
 
     pub fn finish(self) -> Result<Finished, ReadError> {
-        let (bookmark, file) = (self.reader.bookmark(), self.reader.into_bytes());
+        // A later row may clear an alarm that an earlier one raised.
+        let bookmark = self.reader.bookmark().filter(|_| self.context.alarms.get().is_none());
+        let file = self.reader.into_bytes();
         let bytes = file.size();
         let (blake3, content) = file.finish().map_err(|error| self.context.named(error))?;
         Ok(Finished { bytes, blake3, content, bookmark })

@@ -1,6 +1,6 @@
 //! Bounds on input, above anything real, that keep a damaged file from exhausting memory.
 
-use crate::ReadError;
+use crate::{ReadError, Reject};
 
 /// One line, CSV record or JSON record.
 pub const RECORD_BYTES: usize = 16 << 20;
@@ -19,6 +19,13 @@ pub const CHUNK_REJECTS: usize = 250_000;
 pub const REJECT_BYTES: usize = 4096;
 /// A workbook's shared strings and styles, which are held in memory.
 pub const WORKBOOK_BYTES: u64 = 512 << 20;
+
+/// The labels of a file's time series, which are held in memory. Their samples are not.
+pub const SERIES_BYTES: usize = 1 << 30;
+/// The ids and times of a file's alarms, while raises are paired with clears.
+pub const ALARM_BYTES: usize = 512 << 20;
+/// What one match of a pattern is sure to be able to span.
+pub const MATCH_BYTES: usize = 64 << 10;
 
 const ALWAYS_UNPACKED: u64 = 64 << 20;
 const BLANK_BYTES: usize = 1 << 20;
@@ -49,6 +56,13 @@ pub fn long_record(line: u64) -> ReadError {
         RECORD_BYTES >> 20
     );
     ReadError::at(line, problem)
+}
+
+pub fn many_rejects(first: &Reject) -> ReadError {
+    ReadError::at(
+        first.line,
+        format!("{}, and hundreds of thousands of other rows are bad", first.reason),
+    )
 }
 
 pub fn many_columns(line: u64) -> ReadError {

@@ -8,11 +8,11 @@ use x147_core::table::{Kind, Table};
 use x147_pipeline::{LabelType, nearest};
 
 use crate::cell::{Fault, Meaning, Reader, Value};
-use crate::context::Context;
+use crate::context::{Context, Pass};
 use crate::error::{ReadError, Result, quoted};
 use crate::header::{self, Origin};
 use crate::value::ambiguity::Ambiguity;
-use crate::{Expression, data_type, limits};
+use crate::{Expression, alarms, data_type, limits, partition};
 
 pub const DURATION: &str = "duration_s";
 
@@ -40,6 +40,13 @@ impl Output {
         Self { name, meaning, required: false, feed, words, default_text: None, default: None }
     }
 
+    fn constant(name: &str, value: &str) -> Self {
+        Self {
+            default_text: Some(value.to_owned()),
+            ..Self::new(name, Meaning::Label, Feed::Nothing)
+        }
+    }
+
     /// Our word for one of the file's.
     pub fn translate<'a>(&'a self, word: &'a str) -> &'a str {
         if self.words.is_empty() {
@@ -54,7 +61,9 @@ pub struct Plan {
     pub context: Arc<Context>,
     pub header: Vec<String>,
     pub origin: Origin,
-    /// In the order of `schema`, and then `duration_s` if there is one.
+    /// The columns that the file lacks and its folders give, with their values.
+    pub folders: Vec<(String, String)>,
+    /// In the order of `schema`, and then those that only serve to fill `end`.
     pub outputs: Vec<Output>,
     pub schema: SchemaRef,
     pub filter: Option<Arc<dyn Expression>>,
@@ -68,9 +77,17 @@ impl Plan {
         if header.len() > limits::COLUMNS {
             return Err(limits::many_columns(1));
         }
+        let mut folders: Vec<(String, String)> = Vec::new();
+        for (key, value) in partition::columns(&context.request.name) {
+            let mut known = header.iter().chain(folders.iter().map(|(key, _)| key));
+            if !known.any(|name| header::squash(name) == header::squash(&key)) {
+                folders.push((key, value));
+            }
+        }
         let mut plan = Self {
             context: context.clone(),
-            sql_schema: sql_schema(context, &header),
+            sql_schema: sql_schema(context, &header, &folders),
+            folders,
             header,
             origin,
             outputs: Vec::new(),
@@ -78,7 +95,12 @@ impl Plan {
             filter: None,
             sql_columns: BTreeSet::new(),
         };
-        let mut fields = if context.peeking { plan.bind_as_text() } else { plan.bind_table()? };
+        let mut fields = match context.pass {
+            Pass::Wide => plan.bind_wide()?,
+            Pass::Alarms => plan.bind_alarms()?,
+            Pass::Rows if context.peeking => plan.bind_as_text(),
+            Pass::Rows => plan.bind_table()?,
+        };
         fields.push(Field::new("line", DataType::UInt64, false));
         plan.schema = Arc::new(Schema::new(fields));
         Ok(Arc::new(plan))
@@ -93,7 +115,7 @@ impl Plan {
     }
 
     pub fn has_sql(&self) -> bool {
-        self.filter.is_some() || !self.context.source().derive.is_empty()
+        self.filter.is_some() || self.outputs.iter().any(|it| matches!(it.feed, Feed::Derived(_)))
     }
 
     fn bind_as_text(&mut self) -> Vec<Field> {
@@ -101,7 +123,43 @@ impl Plan {
         let names = self.header.iter().enumerate();
         self.outputs =
             names.map(|(at, name)| Output::new(name, self.label(name), Feed::Column(at))).collect();
-        self.header.iter().map(|name| Field::new(name, DataType::Utf8, true)).collect()
+        self.outputs.extend(self.folders.iter().map(|(key, value)| Output::constant(key, value)));
+        self.outputs.iter().map(|it| Field::new(&it.name, DataType::Utf8, true)).collect()
+    }
+
+    /// The times are in the column that `columns` names, else in one called `time`, else in the first.
+    fn bind_wide(&mut self) -> Result<Vec<Field>> {
+        let named = self.context.source().columns.get("time");
+        let at = match (header::find(&self.header, named.map_or("time", String::as_str))?, named) {
+            (None, Some(named)) => return Err(self.missing("time", named)),
+            (at, _) => at.unwrap_or(0),
+        };
+        let time = Output::new(self.table().time(), Meaning::Time, Feed::Column(at));
+        self.outputs.push(Output { required: true, ..time });
+        let mut fields = vec![Field::new("time", data_type(Kind::Time), false)];
+        for (at, name) in self.header.iter().enumerate().filter(|(other, _)| *other != at) {
+            self.outputs.push(Output::new("a value", Meaning::Label, Feed::Column(at)));
+            fields.push(Field::new(name, DataType::Utf8, true));
+        }
+        Ok(fields)
+    }
+
+    /// The two columns that pair an alarm's rows.
+    fn pairing(&mut self) -> Result<Vec<Output>> {
+        let pair = [(alarms::ID, Meaning::Label), (alarms::IS_CLEAR, Meaning::Flag)];
+        pair.into_iter().map(|(name, meaning)| self.required(name, meaning)).collect()
+    }
+
+    fn required(&mut self, name: &str, meaning: Meaning) -> Result<Output> {
+        let output = self.output(name, meaning)?.ok_or_else(|| self.missing(name, name))?;
+        Ok(Output { required: true, ..output })
+    }
+
+    fn bind_alarms(&mut self) -> Result<Vec<Field>> {
+        let (pairing, start) = (self.pairing()?, self.required("start", Meaning::Time)?);
+        self.outputs = pairing.into_iter().chain([start]).collect();
+        let kinds = self.outputs.iter().zip([Kind::Text, Kind::Flag, Kind::Time]);
+        Ok(kinds.map(|(output, kind)| Field::new(&output.name, data_type(kind), true)).collect())
     }
 
     fn bind_table(&mut self) -> Result<Vec<Field>> {
@@ -109,28 +167,28 @@ impl Plan {
         let has_blocks = matches!(table, Table::Accounting | Table::Tests);
         // Beside an end, a ticket's duration is often its age so far, so it must then be asked for.
         let is_listed = matches!(table, Table::Tickets | Table::Maintenance);
-        let is_named = |name: &str| {
-            let source = context.source();
-            [&source.columns, &source.derive, &source.defaults]
-                .iter()
-                .any(|it| it.contains_key(name))
-        };
+        let is_named = |name: &str| context.source().names(name);
         let has_end = is_named("end") || header::find(&self.header, "end")?.is_some();
-        let duration = match has_blocks || (is_listed && (is_named(DURATION) || !has_end)) {
-            true => self.output(DURATION, Meaning::Seconds)?,
-            false => None,
-        };
+        let is_paired = is_named(alarms::ID);
+        let duration =
+            match has_blocks || (is_listed && !is_paired && (is_named(DURATION) || !has_end)) {
+                true => self.output(DURATION, Meaning::Seconds)?,
+                false => None,
+            };
         let mut fields = Vec::new();
         for column in table.columns() {
             let meaning = Meaning::of(table, column);
-            let from_duration = column.name == "end" && duration.is_some();
+            let from_duration = column.name == "end" && (duration.is_some() || is_paired);
             let mut output = match self.output(column.name, meaning)? {
+                _ if from_duration && is_paired => Output::new(column.name, meaning, Feed::Nothing),
                 Some(output) => output,
                 None if from_duration => Output::new(column.name, meaning, Feed::Nothing),
                 None if column.required => return Err(self.missing(column.name, column.name)),
                 None => continue,
             };
-            output.required = column.required && !from_duration;
+            // A row that clears an alarm need not name its VC.
+            output.required =
+                column.required && !from_duration && !(is_paired && column.name == "vc_id");
             self.outputs.push(output);
             fields.push(Field::new(column.name, data_type(column.kind), !column.required));
         }
@@ -141,10 +199,14 @@ impl Plan {
             fields.extend(labels.map(|label| Field::new(&label.name, data_type(Kind::Text), true)));
         }
         self.outputs.extend(duration);
+        if is_paired {
+            let pairing = self.pairing()?;
+            self.outputs.extend(pairing);
+        }
         if let Some(sql) = &context.source().filter {
             self.filter = Some(self.compile("where", sql)?);
         }
-        if self.origin != Origin::Ours {
+        if !matches!(self.origin, Origin::Ours | Origin::Series) {
             self.note_unused();
         }
         Ok(fields)
@@ -171,6 +233,12 @@ impl Plan {
                 let mut output = Output::new(name, self.label(name), Feed::Column(at));
                 output.words = self.words(name);
                 self.add_label(output);
+            }
+        }
+        for (key, value) in self.folders.clone() {
+            if self.position(&header::snake(&key)).is_none() && self.table().column(&key).is_none()
+            {
+                self.add_label(Output::constant(&key, &value));
             }
         }
         let is_read = |name: &String| {
@@ -209,9 +277,20 @@ impl Plan {
     fn output(&mut self, name: &str, meaning: Meaning) -> Result<Option<Output>> {
         let context = self.context.clone();
         let source = context.source();
-        let (theirs, default) = (source.columns.get(name), source.defaults.get(name));
+        // A wide table's own column of times has been read by now.
+        let is_read = source.wide == Some(true) && name == "time";
+        let theirs = source.columns.get(name).filter(|_| !is_read);
+        let sought = header::squash(theirs.map_or(name, String::as_str));
+        let folder = self.folders.iter().find(|(key, _)| header::squash(key) == sought).cloned();
+        let folder = folder.map(|(_, value)| value).filter(|_| !source.derive.contains_key(name));
+        let default = folder
+            .as_ref()
+            .filter(|it| !it.is_empty())
+            .or(source.defaults.get(name))
+            .or(folder.as_ref());
         let feed = match source.derive.get(name) {
             Some(sql) => Feed::Derived(self.compile(&format!("derive.{name}"), sql)?),
+            None if folder.is_some() => Feed::Nothing,
             None => {
                 match (header::find(&self.header, theirs.map_or(name, String::as_str))?, theirs) {
                     (Some(at), None) if self.is_an_end(name, at) => Feed::Nothing,
@@ -334,14 +413,15 @@ impl Plan {
     }
 }
 
-/// The header with no name empty or repeated, and then the two names of the file.
-fn sql_schema(context: &Context, header: &[String]) -> SchemaRef {
+/// The header with no name empty or repeated, then the two names of the file, and its folders' columns.
+fn sql_schema(context: &Context, header: &[String], folders: &[(String, String)]) -> SchemaRef {
     let source = context.source();
     if source.derive.is_empty() && source.filter.is_none() {
         return Arc::new(Schema::empty());
     }
     let mut taken = BTreeSet::new();
     let names = header.iter().map(String::as_str).chain(["file_name", "file_stem"]);
+    let names = names.chain(folders.iter().map(|(key, _)| key.as_str()));
     let fields = (1..).zip(names).map(|(number, name)| {
         let mut name = if name.is_empty() { format!("column_{number}") } else { name.to_owned() };
         while !taken.insert(name.to_lowercase()) {

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, TimestampMicrosecondArray};
 use arrow::datatypes::{TimestampMicrosecondType, UInt8Type, UInt64Type};
 use x147_core::table::Table;
-use x147_core::time::{Duration, Timestamp};
+use x147_core::time::Timestamp;
 
 use crate::context::Context;
 use crate::error::{ReadError, Result};
+use crate::repeated_hour::Series;
 use crate::value::ambiguity::Ambiguity;
 use crate::{Parsed, Records, Remarks, format};
 
@@ -19,53 +20,6 @@ pub struct Sequencer {
     chunks: usize,
     /// Kept only from the first time that occurs twice, which nearly no file has.
     series: Option<HashMap<Vec<u8>, Series>>,
-}
-
-/// How far one VC, direction and origin has come.
-#[derive(Clone, Copy)]
-struct Series {
-    last: Timestamp,
-    /// Set while its times are ones that occur twice.
-    within: Option<Within>,
-}
-
-#[derive(Clone, Copy)]
-struct Within {
-    /// The earlier instants of its first such time and of its last.
-    first: Timestamp,
-    last: Timestamp,
-    is_later: bool,
-    /// It came from after the repeated hour, as in a file with the newest row first.
-    from_after: bool,
-}
-
-impl Series {
-    const NEW: Self = Self { last: Timestamp::MIN, within: None };
-
-    /// Whether a time that occurred at `earlier` and again `shift` after is the later one.
-    fn takes_later(&mut self, earlier: Timestamp, shift: Duration) -> bool {
-        let within = match self.within.filter(|within| (earlier - within.last).abs() < shift) {
-            None => {
-                let from_after = self.last >= earlier;
-                Within { first: earlier, last: earlier, is_later: from_after, from_after }
-            }
-            Some(within) if within.from_after => {
-                let comes_round = earlier >= within.last
-                    && (within.last < within.first || earlier == within.last);
-                Within { last: earlier, is_later: within.is_later && !comes_round, ..within }
-            }
-            Some(within) => Within {
-                last: earlier,
-                is_later: within.is_later || earlier <= within.last,
-                ..within
-            },
-        };
-        *self = Self {
-            last: earlier + if within.is_later { shift } else { Duration::ZERO },
-            within: Some(within),
-        };
-        within.is_later
-    }
 }
 
 impl Sequencer {
@@ -149,10 +103,9 @@ impl Sequencer {
                 Some(series) => series,
                 None => all.entry(key.clone()).or_insert(Series::NEW),
             };
-            match folds.next_if(|fold| fold.row == row) {
-                Some(fold) if series.takes_later(instants[row], fold.shift) => moved.push(*fold),
-                Some(_) => {}
-                None => *series = Series { last: instants[row], within: None },
+            let fold = folds.next_if(|fold| fold.row == row);
+            if series.follow(instants[row], fold.map(|fold| fold.shift)) {
+                moved.extend(fold.copied());
             }
         }
         let end_name = if table == Table::Inventory { "to" } else { "end" };

@@ -69,6 +69,14 @@ pub struct Source {
     /// The line or spreadsheet row that names the columns, counted from 1. Guessed unless given.
     #[schemars(range(min = 1))]
     pub header_line: Option<u64>,
+    /// The names of the columns, for a file that has no header. With `header_line`, they replace that line.
+    pub header: Option<Vec<String>>,
+    /// The file has a column of times and a column for each series, as Grafana saves it.
+    pub wide: Option<bool>,
+    /// Regular expressions whose named groups are columns. They match records of text, syslog messages, or the names of a wide table's series.
+    pub patterns: Option<Vec<String>>,
+    /// Groups of `patterns` whose value holds for the records that follow, such as a time above a list.
+    pub carry: Option<Vec<String>>,
     /// The worksheet of an xlsx file.
     #[serde(default, with = "Maybe::<String>")]
     pub sheet: Option<String>,
@@ -147,6 +155,7 @@ impl PartialEq for Source {
 }
 
 const PARSE_KEYS: &[&str] = &[
+    "carry",
     "columns",
     "date_order",
     "decimal",
@@ -155,7 +164,9 @@ const PARSE_KEYS: &[&str] = &[
     "device",
     "encoding",
     "format",
+    "header",
     "header_line",
+    "patterns",
     "separator",
     "sheet",
     "table",
@@ -163,6 +174,7 @@ const PARSE_KEYS: &[&str] = &[
     "types",
     "values",
     "where",
+    "wide",
     "year",
 ];
 
@@ -222,6 +234,11 @@ impl Source {
         self.name.clone().unwrap_or_else(|| format!("{} {}", self.table, self.path))
     }
 
+    /// Whether `columns`, `derive` or `defaults` fills one of our columns.
+    pub fn names(&self, column: &str) -> bool {
+        [&self.columns, &self.derive, &self.defaults].iter().any(|it| it.contains_key(column))
+    }
+
     /// Whether a changed file withdraws its earlier version.
     pub fn replaces(&self) -> bool {
         self.on_change.map_or(self.table.is_register(), |change| change == OnChange::Replace)
@@ -247,7 +264,10 @@ impl Source {
     /// The settings that change how a file is read into rows, as a fingerprint that holds across releases.
     /// Without `timezone` among them, the pipeline's time zone matters too.
     pub fn parse_settings(&self) -> Value {
-        self.only(PARSE_KEYS)
+        // These give each row a hold of its own, unless the source has one.
+        let has_steps = self.wide == Some(true)
+            || self.format.is_some_and(|it| it.is_series() || it == Format::Ping);
+        self.only(&[PARSE_KEYS, if has_steps { &["hold"] } else { &[] }].concat())
     }
 
     /// Likewise, the settings that change the verdicts from stored rows.

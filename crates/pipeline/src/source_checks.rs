@@ -25,6 +25,7 @@ fn tables_of(key: &str) -> &'static [Table] {
         "rule" | "n" | "threshold" | "p" | "dating" | "interval" => &[Accounting],
         "device" => Format::Snmpwalk.tables(),
         "year" => Format::Syslog.tables(),
+        "wide" => crate::words::SERIES_TABLES,
         _ => &Table::ALL,
     }
 }
@@ -34,11 +35,29 @@ fn formats_of(key: &str) -> Option<&'static [Format]> {
     use Format::*;
     Some(match key {
         "separator" => &[Csv],
-        "header_line" => &[Csv, Xlsx],
+        "header" | "header_line" => &[Csv, Xlsx],
+        "wide" => &[Csv, Json, Jsonl, Parquet, Xlsx],
+        "carry" => &[Text],
         "sheet" => &[Xlsx],
         "device" => &[Syslog, Snmpwalk],
         "year" => &[Syslog],
-        "encoding" => &[Csv, Json, Jsonl, Syslog, Snmpwalk, RipeAtlas, Nagios],
+        "encoding" => &[
+            Csv,
+            Json,
+            Jsonl,
+            Syslog,
+            Snmpwalk,
+            RipeAtlas,
+            Nagios,
+            Text,
+            Ping,
+            Prometheus,
+            Openmetrics,
+            Influx,
+            InfluxCsv,
+            RrdXport,
+            Xml3gpp,
+        ],
         _ => return None,
     })
 }
@@ -77,6 +96,7 @@ impl Source {
         self.check_keys_apply()?;
         self.check_columns()?;
         self.check_ranges()?;
+        self.check_patterns()?;
         self.filter.iter().try_for_each(|sql| check_sql("where", sql))?;
         if let Some(covers) = &self.covers {
             // The pipeline checks it again in its own zone.
@@ -119,6 +139,15 @@ impl Source {
         if self.table.column("end").is_some() && self.table != Table::Adjustments {
             ours.push("duration_s");
         }
+        if self.table == Table::Tickets {
+            ours.extend(["alarm_id", "is_clear"]);
+            if self.names("alarm_id") != self.names("is_clear") {
+                return Err(Flaw::new(
+                    "columns",
+                    "`alarm_id` and `is_clear` pair an alarm's two rows: give both",
+                ));
+            }
+        }
         let named =
             [("columns", &self.columns), ("defaults", &self.defaults), ("derive", &self.derive)]
                 .into_iter()
@@ -153,12 +182,49 @@ impl Source {
         Ok(())
     }
 
+    fn check_patterns(&self) -> Result<(), Flaw> {
+        let patterns = self.patterns.as_deref().unwrap_or_default();
+        let takes_them = |format| {
+            self.wide == Some(true)
+                || matches!(format, Format::Text | Format::Syslog | Format::RrdXport)
+        };
+        if patterns.is_empty() && (self.patterns.is_some() || self.format == Some(Format::Text)) {
+            return Err(Flaw::new(
+                "patterns",
+                "`patterns` needs a regular expression, such as '^(?<time>\\S+) (?<vc_id>\\S+) is (?<state>\\w+)'",
+            ));
+        } else if !patterns.is_empty() && !self.format.is_none_or(takes_them) {
+            return Err(Flaw::new(
+                "patterns",
+                "`patterns` applies only to text, syslog, rrd-xport and wide tables: remove it",
+            ));
+        }
+        let mut groups = Vec::new();
+        for (at, pattern) in patterns.iter().enumerate() {
+            let flaw = |why: String| Flaw::new(format!("patterns.{at}"), why);
+            let compiled = regex::Regex::new(pattern).map_err(|why| flaw(why.to_string()))?;
+            let before = groups.len();
+            groups.extend(compiled.capture_names().flatten().map(str::to_owned));
+            if groups.len() == before {
+                return Err(flaw(
+                    "the pattern has no named group: write (?<name>...) around each value".into(),
+                ));
+            }
+        }
+        let groups: Vec<_> = groups.iter().map(String::as_str).collect();
+        match self.carry.iter().flatten().find(|name| !groups.contains(&name.as_str())) {
+            Some(name) => Err(Flaw::new("carry", unknown("group", name, &groups))),
+            None => Ok(()),
+        }
+    }
+
     fn check_ranges(&self) -> Result<(), Flaw> {
         let is_blank = |text: &String| text.trim().is_empty() || text.contains(char::is_control);
         let faults = [
             ("name", self.name.as_ref().is_some_and(is_blank), "one line of text"),
             ("counter_bits", !matches!(self.counter_bits, None | Some(32 | 64)), "32 or 64"),
             ("year", !matches!(self.year, None | Some(1900..=2199)), "from 1900 to 2199"),
+            ("header", self.header.as_ref().is_some_and(Vec::is_empty), "a list of names"),
             ("header_line", self.header_line == Some(0), "1 or more"),
             ("max_frames_per_s", self.max_frames_per_s == Some(0), "1 or more"),
             ("n", !matches!(self.n, None | Some(1..=1000)), "from 1 to 1000"),

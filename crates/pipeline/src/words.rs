@@ -43,14 +43,40 @@ words! {
         Snmpwalk = "snmpwalk",
         RipeAtlas = "ripe-atlas",
         Nagios = "nagios",
+        Text = "text",
+        Ping = "ping",
+        Prometheus = "prometheus",
+        Openmetrics = "openmetrics",
+        Influx = "influx",
+        InfluxCsv = "influx-csv",
+        RrdXport = "rrd-xport",
+        Xml3gpp = "3gpp-xml",
     }
 }
 
+/// The tables that time series can fill.
+pub(crate) const SERIES_TABLES: &[Table] =
+    &[Table::Probes, Table::Status, Table::Counters, Table::PortCounters, Table::Accounting];
+
 impl Format {
+    /// Whether it holds time series: samples of metrics, told apart by labels.
+    pub fn is_series(self) -> bool {
+        self.tables() == SERIES_TABLES
+    }
+
     /// The tables that a file of this format can fill.
     pub fn tables(self) -> &'static [Table] {
         match self {
-            Self::Csv | Self::Json | Self::Jsonl | Self::Parquet | Self::Xlsx => &Table::ALL,
+            Self::Csv | Self::Json | Self::Jsonl | Self::Parquet | Self::Xlsx | Self::Text => {
+                &Table::ALL
+            }
+            Self::Ping => &[Table::Probes],
+            Self::Prometheus
+            | Self::Openmetrics
+            | Self::Influx
+            | Self::InfluxCsv
+            | Self::RrdXport
+            | Self::Xml3gpp => SERIES_TABLES,
             Self::Syslog => &[Table::Status],
             Self::Snmpwalk => &[Table::Counters, Table::PortCounters, Table::Status],
             Self::RipeAtlas => &[Table::Probes, Table::Accounting],
@@ -61,13 +87,19 @@ impl Format {
     /// Whether it is a log, to which a program keeps adding lines.
     pub fn is_log(self) -> bool {
         match self {
-            Self::Syslog | Self::Nagios => true,
+            Self::Syslog | Self::Nagios | Self::Text | Self::Ping => true,
             Self::Csv
             | Self::Json
             | Self::Jsonl
             | Self::Parquet
             | Self::Xlsx
             | Self::Snmpwalk
+            | Self::Prometheus
+            | Self::Openmetrics
+            | Self::Influx
+            | Self::InfluxCsv
+            | Self::RrdXport
+            | Self::Xml3gpp
             | Self::RipeAtlas => false,
         }
     }

@@ -7,6 +7,8 @@ use arrow::datatypes::Schema;
 use datafusion::common::DFSchema;
 use datafusion::error::DataFusionError;
 use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_plan::PhysicalExpr;
 use datafusion::prelude::SessionConfig;
@@ -20,7 +22,9 @@ use crate::statement;
 static STATE: LazyLock<SessionState> = LazyLock::new(|| {
     let config =
         SessionConfig::new().set_bool("datafusion.sql_parser.map_string_types_to_utf8view", false);
-    SessionStateBuilder::new().with_config(config).with_default_features().build()
+    let mut state = SessionStateBuilder::new().with_config(config).with_default_features().build();
+    state.mark_start_execution();
+    state
 });
 
 pub struct RowSql;
@@ -59,6 +63,14 @@ fn compile(expression: &str, columns: &Schema) -> Result<Compiled, DataFusionErr
     let parsed = DFParserBuilder::new(tokens).build()?.parse_into_expr()?;
     let schema = DFSchema::try_from(columns.clone())?;
     let logical = STATE.create_logical_expr_from_sql_expr(parsed, &schema)?;
+    // Some functions, such as coalesce, exist only as what they are simplified to.
+    let context = SimplifyContext::builder()
+        .with_schema(Arc::new(schema.clone()))
+        .with_config_options(Arc::clone(STATE.config_options()))
+        .with_query_execution_start_time(STATE.execution_props().query_execution_start_time)
+        .build();
+    let simplifier = ExprSimplifier::new(context);
+    let logical = simplifier.simplify(simplifier.coerce(logical, &schema)?)?;
     Ok(Compiled(STATE.create_physical_expr(logical, &schema)?))
 }
 

@@ -66,6 +66,20 @@ pub fn text(array: &ArrayRef) -> Result<StringArray> {
         // Rust prints 7, where Arrow prints 7.0 or an exponent.
         DataType::Float64 => printed(array.as_primitive::<Float64Type>().iter()),
         DataType::Float32 => printed(array.as_primitive::<Float32Type>().iter()),
+        // An id such as 7 is 7.000000000000000000 in Spark's default decimal.
+        kind if kind.is_decimal() => {
+            let padded = cast_with_options(array, &DataType::Utf8, &strict)?;
+            let cells = padded.as_string::<i32>().iter();
+            printed(cells.map(|cell| {
+                cell.map(|it| {
+                    if it.contains('.') {
+                        it.trim_end_matches('0').trim_end_matches('.')
+                    } else {
+                        it
+                    }
+                })
+            }))
+        }
         DataType::Duration(_) => {
             let lengths =
                 cast_with_options(array, &DataType::Duration(TimeUnit::Microsecond), &strict)?;

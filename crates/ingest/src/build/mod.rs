@@ -2,6 +2,7 @@
 
 mod array;
 mod fixed;
+mod pair;
 mod period;
 mod sql;
 mod text;
@@ -22,6 +23,7 @@ use self::text::TextColumn;
 use crate::cell::Reader;
 use crate::error::{ReadError, Result};
 use crate::grid::{Grid, Lines};
+use crate::header::Origin;
 use crate::plan::{DURATION, Feed, Output, Plan};
 use crate::value::ambiguity::{Ambiguity, Evidence};
 use crate::value::word;
@@ -225,9 +227,7 @@ impl<'a> Builder<'a> {
         if let Some(first) =
             self.rejects.first().filter(|_| self.rejects.len() > limits::CHUNK_REJECTS)
         {
-            let problem =
-                format!("{}, and hundreds of thousands of other rows are bad", first.reason);
-            return Err(ReadError::at(first.line, problem));
+            return Err(limits::many_rejects(first));
         }
         if count == 0 {
             return Ok(());
@@ -266,12 +266,15 @@ impl<'a> Builder<'a> {
                 }
             }
         }
+        self.filtered += pair::complete(plan, &mut self.columns, block);
         period::complete(plan, &mut self.columns, block, &mut self.folds);
         self.leave_out_totals();
         let block = &mut self.block;
         for (row, reason) in std::mem::take(&mut block.faults) {
             let line = self.block.line(row);
-            if let Rows::Grid(grid) = rows {
+            if let Rows::Grid(grid) = rows
+                && !matches!(plan.origin, Origin::Ours | Origin::Series)
+            {
                 header::refuse_second(&plan.header, grid.row(row), line)?;
             }
             self.reject(line, &rows.original(row), reason);

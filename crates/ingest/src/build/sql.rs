@@ -68,7 +68,10 @@ impl<'a> Evaluator<'a> {
         {
             let text: StringArray = match (at.checked_sub(plan.header.len()), rows) {
                 (Some(0), _) => StringArray::new_repeated(plan.context.file_name(), count),
-                (Some(_), _) => StringArray::new_repeated(plan.context.file_stem(), count),
+                (Some(1), _) => StringArray::new_repeated(plan.context.file_stem(), count),
+                (Some(at), _) => {
+                    std::iter::repeat_n(filled(&plan.folders[at - 2].1), count).collect()
+                }
                 (None, Rows::Grid(grid)) => {
                     (0..count).map(|row| filled(grid.cell(row, at))).collect()
                 }

@@ -48,7 +48,7 @@ impl Found {
 
 pub trait Interpreter: Send + 'static {
     /// The names of each row's cells.
-    fn columns(&self) -> &'static [&'static str];
+    fn columns(&self) -> Vec<&str>;
     /// Takes each line that is not blank.
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()>;
     fn end(&mut self, _found: &mut Found) {}

@@ -7,6 +7,9 @@ mod log;
 mod lookalike;
 mod nagios;
 mod parquet;
+mod patterns;
+mod ping;
+mod series;
 mod snmp;
 mod stamped_name;
 mod syslog;
@@ -21,7 +24,8 @@ use x147_core::table::Table;
 use x147_pipeline::Format;
 
 use crate::Parsed;
-use crate::context::Context;
+use crate::alarms::{self, Alarms};
+use crate::context::{Context, Pass};
 use crate::error::{ReadError, Result};
 use crate::input::{Bytes, Text};
 use crate::value::ambiguity::{Ambiguity, Evidence};
@@ -95,6 +99,7 @@ enum Opener {
     /// On a seekable file, whose first bytes must name the format.
     Binary(OpenBinary),
     Text(OpenText),
+    Series(series::Parse),
 }
 
 /// There is no catch-all arm, so that a format without a reader does not compile.
@@ -110,11 +115,46 @@ fn opener(format: Format) -> Opener {
             Opener::Text(|context, text| Ok(json::open_with(context, text, atlas::parse)))
         }
         Format::Nagios => Opener::Text(nagios::open),
+        Format::Text => Opener::Text(patterns::open),
+        Format::Ping => Opener::Text(ping::open),
+        Format::Prometheus => Opener::Series(series::prometheus::reply),
+        Format::Openmetrics => Opener::Series(series::prometheus::text),
+        Format::Influx => Opener::Series(series::influx::lines),
+        Format::InfluxCsv => Opener::Series(series::influx::csv),
+        Format::RrdXport => Opener::Series(series::rrd::parse),
+        Format::Xml3gpp => Opener::Series(series::measurements::parse),
     }
+}
+
+/// Reads the whole file once, to learn when each alarm was cleared.
+fn pair_alarms(context: &Arc<Context>) -> Result<Alarms> {
+    let (mut reader, mut alarms) = (open(&context.for_pass(Pass::Alarms))?, Alarms::default());
+    while let Some(work) = reader.next(1 << 20)? {
+        let Parsed { records, folds, .. } = work(Ambiguity::AskFile)?;
+        let fold = |row| folds.binary_search_by_key(&row, |fold| fold.row).ok();
+        alarms.add(&records, |row| fold(row).map(|at| folds[at].shift).unwrap_or_default())?;
+    }
+    if let Some(caveat) = alarms.pair() {
+        context.note(format!(
+            "{}: {}; both rows of an alarm must be in one file",
+            context.request.name, caveat.detail
+        ));
+        context.caveat(caveat);
+    }
+    Ok(alarms)
 }
 
 /// The file's reader, and the format that it reads.
 pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
+    if context.pass == Pass::Rows && context.source().wide == Some(true) {
+        return series::wide::open(context);
+    } else if context.pass == Pass::Rows
+        && context.source().names(alarms::ID)
+        && context.alarms.get().is_none()
+    {
+        let alarms = pair_alarms(context)?;
+        context.alarms.get_or_init(|| alarms);
+    }
     let (mut bytes, head) = head(context)?;
     let (given, table) = (context.source().format, context.source().table);
     let found = match &head[..] {
@@ -148,6 +188,7 @@ pub fn open_as(context: &Arc<Context>) -> Result<(Format, Box<dyn Reader>)> {
     }
     match opener(format) {
         Opener::Text(open) => Ok((format, open(context, text)?)),
+        Opener::Series(parse) => Ok((format, series::open(context, text, parse)?)),
         Opener::Binary(_) => Err(is_not(format)),
     }
 }
@@ -157,12 +198,36 @@ fn guess(context: &Context, head: &[u8]) -> Format {
     let may_be = |format: Format| context.peeking || format.tables().contains(&source.table);
     let is_table = source.separator.is_some()
         || source.header_line.is_some()
+        || source.header.is_some()
+        || source.wide == Some(true)
         || context.has_extension(&["csv", "tsv"]);
-    if json::begins(head) || (!is_table && context.has_extension(&["json", "jsonl", "ndjson"])) {
+    // A source that names these columns reads InfluxDB's CSV as the plain table that it also is.
+    let mut named = source.columns.values().chain(source.derive.values());
+    let is_plain = named.any(|it| it.contains("_value") || it.eq_ignore_ascii_case("_time"));
+    if series::rrd::begins(head) {
+        Format::RrdXport
+    } else if source.patterns.is_some() && source.wide != Some(true) {
+        if syslog::has_messages(context) { Format::Syslog } else { Format::Text }
+    } else if series::measurements::begins(head) {
+        Format::Xml3gpp
+    } else if series::influx::is_csv(head) && !is_plain && may_be(Format::InfluxCsv) {
+        Format::InfluxCsv
+    } else if !is_table && series::prometheus::is_text(head) {
+        Format::Openmetrics
+    } else if json::begins(head) && series::prometheus::is_reply(head) && may_be(Format::Prometheus)
+    {
+        Format::Prometheus
+    } else if json::begins(head)
+        || (!is_table && context.has_extension(&["json", "jsonl", "ndjson"]))
+    {
         let is_atlas = may_be(Format::RipeAtlas) && atlas::begins(head);
         if is_atlas { Format::RipeAtlas } else { Format::Json }
     } else if is_table {
         Format::Csv
+    } else if series::influx::is_lines(head) {
+        Format::Influx
+    } else if ping::begins(head) {
+        Format::Ping
     } else if nagios::begins(head) {
         Format::Nagios
     } else if snmp::begins(head) {

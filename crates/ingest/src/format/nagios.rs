@@ -219,8 +219,8 @@ impl States {
 }
 
 impl Interpreter for States {
-    fn columns(&self) -> &'static [&'static str] {
-        &["vc_id", "time", "state", "host", "service", "in_full_list"]
+    fn columns(&self) -> Vec<&str> {
+        vec!["vc_id", "time", "state", "host", "service", "in_full_list"]
     }
 
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()> {
@@ -345,8 +345,8 @@ impl Downtimes {
 }
 
 impl Interpreter for Downtimes {
-    fn columns(&self) -> &'static [&'static str] {
-        &["vc_id", "start", "end", "reason", "host", "service"]
+    fn columns(&self) -> Vec<&str> {
+        vec!["vc_id", "start", "end", "reason", "host", "service"]
     }
 
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()> {

@@ -5,16 +5,22 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::compute::{is_null, nullif};
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use arrow::datatypes::{DataType, FieldRef, Fields, Schema};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
+};
 use parquet::basic::Type;
 use parquet::column::page::{Page, PageReader};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::serialized_reader::SerializedPageReader;
+use x147_core::table::Kind;
 use x147_pipeline::Format;
 
 use super::{Reader, Work, damaged, guarded};
 use crate::build::{Builder, Rows};
 use crate::context::Context;
+use crate::data_type;
 use crate::error::Result;
 use crate::header::Origin;
 use crate::input::Bytes;
@@ -81,10 +87,38 @@ fn row_bytes(file: &Arc<File>, group: &RowGroupMetaData) -> parquet::errors::Res
     })
 }
 
+/// Spark's and Hive's INT96 is an instant in UTC. In nanoseconds, the library's choice, the year 9999 overflows.
+fn as_instants(fields: &Fields, outer: &str, legacy: &[String]) -> Fields {
+    let retype = |field: &FieldRef| {
+        let path = format!("{outer}{}", field.name());
+        field.as_ref().clone().with_data_type(match field.data_type() {
+            DataType::Struct(inner) => {
+                DataType::Struct(as_instants(inner, &format!("{path}."), legacy))
+            }
+            DataType::Timestamp(..) if legacy.contains(&path) => data_type(Kind::Time),
+            other => other.clone(),
+        })
+    };
+    fields.iter().map(retype).collect()
+}
+
 pub fn open(context: &Arc<Context>, bytes: Bytes, file: File) -> Result<Box<dyn Reader>> {
     let broken = |error| damaged(Format::Parquet, error);
     let pages = Arc::new(file.try_clone()?);
-    let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(broken)?;
+    let mut metadata =
+        ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).map_err(broken)?;
+    let leaves = metadata.parquet_schema().columns().iter();
+    let legacy: Vec<_> = leaves
+        .filter(|it| it.physical_type() == Type::INT96)
+        .map(|it| it.path().string())
+        .collect();
+    if !legacy.is_empty() {
+        let schema = Schema::new(as_instants(metadata.schema().fields(), "", &legacy));
+        let options = ArrowReaderOptions::new().with_schema(Arc::new(schema));
+        metadata =
+            ArrowReaderMetadata::try_new(metadata.metadata().clone(), options).map_err(broken)?;
+    }
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
     let (header, _) = columns(&RecordBatch::new_empty(builder.schema().clone()))?;
     let groups = builder.metadata().row_groups().iter();
     let (rows, size) = groups.fold((0u64, 0u64), |(rows, size), group| {

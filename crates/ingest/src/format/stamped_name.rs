@@ -1,7 +1,9 @@
 //! The date or time in a file's name, as in `pe1-20260701T0005.walk` or `messages-2026-07-01.gz`.
 
 use x147_core::time::{DAY, SECOND, Timestamp};
+use x147_core::zone::Zone;
 
+use crate::context::Context;
 use crate::value::time;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -50,6 +52,13 @@ pub fn find(name: &str) -> Option<Stamped<'_>> {
         let (day, time) = read(&name[at..])?;
         Some(Stamped { before: name[..at].trim_end_matches(['-', '_', '.', ' ', '@']), day, time })
     })
+}
+
+/// The instant in a file's name, if that has a time of day.
+pub fn instant(context: &Context) -> Option<Timestamp> {
+    let (wall_time, offset) = time::iso(find(context.file_name())?.time?.as_bytes())?;
+    let local = || context.request.zone.first_reaching(Zone::UTC.local(wall_time));
+    Some(offset.map_or_else(local, |offset| wall_time - offset))
 }
 
 #[cfg(test)]

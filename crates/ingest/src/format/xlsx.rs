@@ -147,6 +147,9 @@ fn examine(context: &Context, book: &mut Workbook, name: String) -> Result<Optio
         }
         Ok(given.map_or(rows.len() < header::SEARCHED_ROWS, |line| row.line < line))
     })?;
+    if let Some(names) = context.source().header.clone().filter(|_| !rows.is_empty()) {
+        return Ok(Some(Candidate { name, score: 1, line: given.unwrap_or(0), rows: vec![names] }));
+    }
     Ok(Expected::of(context).choose(&rows).map(|(at, score)| {
         rows.truncate(at + 1);
         Candidate { name, score, line: lines[at], rows }

@@ -150,9 +150,7 @@ impl Specimen<'_> {
                     guesses.extend((!sample.is_empty()).then_some(guess));
                 }
             }
-            Format::Csv | Format::Json | Format::Jsonl | Format::Parquet | Format::Xlsx => {
-                guesses.push(tables::guess(&sample, self.name))
-            }
+            _ => guesses.push(tables::guess(&sample, self.name)),
         }
         if guesses.is_empty() {
             return Err(ReadError::new(format!("is {format}, but has nothing that fills a table")));

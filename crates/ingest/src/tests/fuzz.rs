@@ -2,28 +2,48 @@
 
 use proptest::prelude::*;
 use proptest::sample::Index;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{files, logs, seeded, source};
+use super::{files, logs, seeded, series, source, texts};
 
 const CSV: &str = "vc_id,direction,start,duration_s,offered_c\r\na,forward,2026-10-25 02:30:00,300,5\n\
     \"b \"\"x\"\"\n\",,13/07/2026 1:05 PM,00:05:00,\"1,200\"\nc,backward,1783901100,300.0,N/A\n";
 const JSON: &str = r#"[{"vc_id": "a\n", "start": 1783901100, "end": "2026-07-14", "x": {"y": [1, "]"]}},
     {"vc_id": 7, "start": "2026-07-13T00:05:00+02:00", "end": null}]"#;
 
-fn samples() -> Vec<(&'static str, &'static str, String)> {
+/// A source, its format, and a sound file for it.
+fn samples() -> Vec<(Value, &'static str, String)> {
     let syslog = logs::SYSLOG.map(|(line, _)| line).join("\n");
+    let (table, probes) = (|name: &str| json!({"table": name}), || series::probes(json!({})));
+    let legend = || series::probes(json!({"patterns": [series::LEGEND]}));
+    let blocks = json!({"table": "accounting", "columns": {"vc_id": "object", "offered_c": "put"}});
     vec![
-        ("accounting", "csv", CSV.into()),
-        ("inventory", "csv", CSV.into()),
-        ("tickets", "json", JSON.into()),
-        ("inventory", "jsonl", logs::ATLAS.replace("prb_id", "vc_id")),
-        ("accounting", "ripe-atlas", logs::ATLAS.into()),
-        ("status", "syslog", syslog),
-        ("status", "nagios", logs::NAGIOS.into()),
-        ("maintenance", "nagios", logs::NAGIOS.into()),
-        ("counters", "snmpwalk", logs::WALK.into()),
-        ("port_counters", "snmpwalk", logs::WALK.into()),
+        (table("accounting"), "csv", CSV.into()),
+        (table("inventory"), "csv", CSV.into()),
+        (table("tickets"), "json", JSON.into()),
+        (table("inventory"), "jsonl", logs::ATLAS.replace("prb_id", "vc_id")),
+        (table("accounting"), "ripe-atlas", logs::ATLAS.into()),
+        (table("status"), "syslog", syslog),
+        (table("status"), "nagios", logs::NAGIOS.into()),
+        (table("maintenance"), "nagios", logs::NAGIOS.into()),
+        (table("counters"), "snmpwalk", logs::WALK.into()),
+        (table("port_counters"), "snmpwalk", logs::WALK.into()),
+        (probes(), "prometheus", series::REPLY.into()),
+        (probes(), "openmetrics", series::OPENMETRICS.into()),
+        (probes(), "influx", series::LINES.into()),
+        (probes(), "influx-csv", series::ANNOTATED.into()),
+        (legend(), "rrd-xport", series::RRD_XML.into()),
+        (legend(), "rrd-xport", series::RRD_JSON.into()),
+        (blocks, "3gpp-xml", series::MEASUREMENTS.into()),
+        (series::probes(json!({"wide": true})), "csv", series::WIDE.into()),
+        (texts::polls(), "text", texts::POLLS.into()),
+        (table("probes"), "ping", texts::PING.into()),
+        (texts::alarms(), "csv", texts::ALARMS.into()),
+        (
+            json!({"table": "tickets", "header": ["vc_id", "x", "start", "duration_s", "y"]}),
+            "csv",
+            CSV.into(),
+        ),
     ]
 }
 
@@ -47,8 +67,8 @@ proptest! {
 
     #[test]
     fn damaged_text_is_read_or_refused(which: Index, is_named: bool, damage in damage()) {
-        let (table, format, text) = which.get(&samples()).clone();
-        let settings = json!({"table": table, "format": is_named.then_some(format), "timezone": "Europe/Berlin"});
+        let (mut settings, format, text) = which.get(&samples()).clone();
+        (settings["format"], settings["timezone"]) = (is_named.then_some(format).into(), "Europe/Berlin".into());
         if let Err(refusal) = source(settings).try_read(damaged(text.into_bytes(), damage)) {
             prop_assert!(refusal.starts_with("in/site.a.txt"));
         }
@@ -62,8 +82,9 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_are_read_or_refused(which: Index, bytes in prop::collection::vec(any::<u8>(), 0..200)) {
-        let (table, format, _) = which.get(&samples()).clone();
-        if let Err(refusal) = source(json!({"table": table, "format": format})).try_read(bytes) {
+        let (mut settings, format, _) = which.get(&samples()).clone();
+        settings["format"] = format.into();
+        if let Err(refusal) = source(settings).try_read(bytes) {
             prop_assert!(refusal.starts_with("in/site.a.txt"));
         }
     }

@@ -5,6 +5,8 @@ mod fuzz;
 mod guesses;
 mod logs;
 mod parts;
+mod series;
+mod texts;
 mod untidy;
 mod values;
 
@@ -149,8 +151,17 @@ impl Case {
                 assert_eq!(records.batch.num_rows(), subjects);
                 outcome.add(records);
             }
-            assert!(chunks.is_done() && outcome.lines.is_sorted());
+            // Time series come out by series and time.
+            let is_series = chunks.context.first_metric.get().is_some();
+            assert!(chunks.is_done() && (outcome.lines.is_sorted() || is_series));
             assert_eq!(chunks.finish()?.blake3, blake3::hash(bytes).to_hex().as_str());
+            // Rejects that share a line come in no set order.
+            let mut rejects: Vec<_> =
+                outcome.rejects.drain(..).zip(outcome.reject_texts.drain(..)).collect();
+            rejects.sort_by_key(|it| {
+                (it.0.split(':').next().unwrap().parse::<u64>().unwrap(), it.clone())
+            });
+            (outcome.rejects, outcome.reject_texts) = rejects.into_iter().unzip();
             Ok(Outcome { remarks: sequencer.finish(), ..outcome })
         };
         read().map_err(|error: crate::ReadError| error.to_string())

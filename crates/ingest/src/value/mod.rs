@@ -2,6 +2,7 @@
 
 pub mod ambiguity;
 pub mod clock;
+pub mod length;
 pub mod number;
 pub mod quick;
 pub mod time;

@@ -64,6 +64,22 @@ pub fn read_header(context: &Context, text: &mut Text) -> Result<Option<(u8, Vec
         ));
     }
     text.fill(Text::HEAD / 2)?;
+    if let Some(names) = &source.header {
+        let fits = |mark: &u8| {
+            record(text.ahead(), 0, *mark).is_ok_and(|(cells, _)| cells.len() == names.len())
+        };
+        let width = |mark: &u8| record(text.ahead(), 0, *mark).map_or(0, |(cells, _)| cells.len());
+        let found = SEPARATORS
+            .into_iter()
+            .chain([b' '])
+            .find(fits)
+            .or(SEPARATORS.into_iter().rev().max_by_key(width));
+        let separator = separator.or(found).unwrap_or(b',');
+        if source.header_line.is_some() {
+            text.skip(record(text.ahead(), text.line(), separator)?.1);
+        }
+        return Ok(Some((separator, names.clone())));
+    }
     let (separator, start) = choose(context, text, separator);
     text.skip(start);
     let (mut names, length) = record(text.ahead(), text.line(), separator)?;

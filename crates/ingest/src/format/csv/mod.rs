@@ -14,6 +14,7 @@ use memchr::{memchr, memchr_iter, memrchr};
 use x147_core::content::Bookmark;
 
 use self::careful::Cursor;
+use super::log::Line;
 use super::{Reader, Work};
 use crate::Parsed;
 use crate::build::{Builder, Rows};
@@ -54,12 +55,30 @@ pub fn open(context: &Arc<Context>, mut text: Text) -> Result<Box<dyn Reader>> {
             let plan = Plan::bind(context, header, Origin::Csv(separator))?;
             Some(Arc::new(Layout { plan, separator }))
         }
-        None if context.request.growing => None,
+        None if context.request.growing || context.source().header.is_some() => None,
         None => {
             return Err(ReadError::new("is empty; even a file with no records needs its header"));
         }
     };
     Ok(Box::new(Csv { text, layout }))
+}
+
+/// Takes each record's cells, for a format that is built on CSV.
+pub fn each_record(
+    text: &mut Text,
+    separator: u8,
+    mut each: impl FnMut(Line<'_>, Vec<String>) -> Result<()>,
+) -> Result<()> {
+    while let Some(piece) = text.records(1 << 20, |text| careful::whole_records(text, separator))? {
+        let (mut cursor, mut buffer) =
+            (Cursor::new(&piece, piece.first_line, separator), GridBuffer::new(1));
+        while !cursor.is_done() {
+            buffer.clear();
+            let line = Line { number: cursor.line, text: trim(cursor.record(&mut buffer)?) };
+            each(line, buffer.pending().map(str::to_owned).collect())?;
+        }
+    }
+    Ok(())
 }
 
 impl Reader for Csv {

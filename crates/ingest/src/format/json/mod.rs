@@ -115,7 +115,7 @@ pub fn reason(error: &serde_json::Error) -> String {
     format!("not a JSON object: {}", text.rsplit_once(" at line ").map_or(&*text, |(why, _)| why))
 }
 
-/// The keys seen so far. Those that differ only in case are one.
+/// The keys seen so far. Those that differ only in case are one, and so are all spellings of `vc_id`.
 #[derive(Default)]
 struct Keys {
     names: Vec<String>,
@@ -127,10 +127,16 @@ impl Keys {
         if self.names.get(likely).is_some_and(|known| known == name) {
             return likely;
         }
-        *self.positions.entry(name.trim().to_lowercase()).or_insert_with(|| {
-            self.names.push(name.trim().to_owned());
-            self.names.len() - 1
-        })
+        let is_id = name.len() < 16
+            && name.starts_with(['v', 'V'])
+            && crate::header::squash(name) == "vcid";
+        *self
+            .positions
+            .entry(if is_id { "vc_id".to_owned() } else { name.trim().to_lowercase() })
+            .or_insert_with(|| {
+                self.names.push(name.trim().to_owned());
+                self.names.len() - 1
+            })
     }
 
     /// Adds an object's values to `cells`, and those of the objects in it as `outer.inner`.
@@ -212,7 +218,7 @@ fn parse(context: &Arc<Context>, framed: &Framed, ambiguity: Ambiguity) -> Resul
         }
         Plan::bind(context, keys.names.clone(), Origin::AllKeys)
     })?;
-    let mut is_used = vec![false; plan.header.len() + 2];
+    let mut is_used = vec![false; plan.header.len() + 2 + plan.folders.len()];
     plan.used().into_iter().for_each(|at| is_used[at] = true);
     let subject = plan.position(plan.table().subject()).map(|at| &plan.outputs[at].feed);
     let mut builder = Builder::new(&plan, ambiguity, flat.rows.len());

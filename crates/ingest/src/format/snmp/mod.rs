@@ -58,7 +58,10 @@ impl Entry {
             ))
         };
         let circuit = if way == "In" { "frCircuitReceivedFrames" } else { "frCircuitSentFrames" };
-        wide.or_else(narrow).or(self.numbers.get(circuit).map(|frames| (*frames, true)))
+        // What comes in at a switch's end point is what that end sends across the network.
+        let end_point = if way == "In" { "frPVCEndptOutFrames" } else { "frPVCEndptInFrames" };
+        let of_pvc = self.numbers.get(circuit).or(self.numbers.get(end_point));
+        wide.or_else(narrow).or(of_pvc.map(|frames| (*frames, true)))
     }
 
     /// One of FRSLD's counts, and whether it is 32 bits wide.
@@ -99,6 +102,12 @@ impl Entry {
             3 => ["frCircuitState", "inactive"],
             _ => ["frCircuitState", "unknown"],
         }))
+        .or(match self.numbers.get("frPVCEndptRcvdSigStatus") {
+            Some(2) => Some(["frPVCEndptRcvdSigStatus", "active"]),
+            Some(1 | 3) => Some(["frPVCEndptRcvdSigStatus", "inactive"]),
+            // No status is signalled to this end point.
+            _ => None,
+        })
     }
 }
 
@@ -232,10 +241,10 @@ impl Snmp {
 }
 
 impl Interpreter for Snmp {
-    fn columns(&self) -> &'static [&'static str] {
+    fn columns(&self) -> Vec<&str> {
         macro_rules! columns {
             ($subject:literal, $($own:literal),*) => {
-                &[$subject, "time", "uptime_s", "discontinuity", "device", "interface", "dlci", "if_index", "if_name", $($own),*]
+                vec![$subject, "time", "uptime_s", "discontinuity", "device", "interface", "dlci", "if_index", "if_name", $($own),*]
             };
         }
         match self.context.source().table {

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-/// Below 1.3.6.1.2.1. From SNMPv2-MIB, IF-MIB (RFC 2863), FRAME-RELAY-DTE-MIB (RFC 2115) and FRSLD-MIB (RFC 3202).
-const OBJECTS: [(&str, &str); 32] = [
+/// Below 1.3.6.1.2.1. From SNMPv2-MIB, IF-MIB (RFC 2863), FRAME-RELAY-DTE-MIB (RFC 2115),
+/// FRNETSERV-MIB (RFC 2954) and FRSLD-MIB (RFC 3202).
+const OBJECTS: [(&str, &str); 35] = [
     ("sysUpTime", "1.3"),
     ("sysName", "1.5"),
     ("ifDescr", "2.2.1.2"),
@@ -36,6 +37,9 @@ const OBJECTS: [(&str, &str); 32] = [
     ("frsldPvcDataHCFrDeliveredE", "95.1.3.1.11"),
     ("frsldPvcDataHCFrOfferedC", "95.1.3.1.12"),
     ("frsldPvcDataHCFrOfferedE", "95.1.3.1.13"),
+    ("frPVCEndptRcvdSigStatus", "10.44.1.3.1.12"),
+    ("frPVCEndptInFrames", "10.44.1.3.1.13"),
+    ("frPVCEndptOutFrames", "10.44.1.3.1.14"),
 ];
 
 /// A different bit for each object.
@@ -74,8 +78,15 @@ impl<'a> Binding<'a> {
             return is_oid.then_some(Self { oid, value, is_hex: kind.ends_with('x') });
         }
         let assigned = rest.strip_prefix(" =").map(str::trim_start);
-        let is_short =
-            assigned.is_some() && oid.starts_with(char::is_lowercase) && oid.contains('.');
+        // With `-Osq` nothing but the name tells an object from a word.
+        let is_ours = ["sys", "if", "fr"]
+            .iter()
+            .filter_map(|it| oid.strip_prefix(it))
+            .any(|it| it.starts_with(char::is_uppercase))
+            || BRANCHES.iter().any(|(branch, _)| oid.starts_with(branch));
+        let is_short = (assigned.is_some() || is_ours)
+            && oid.starts_with(char::is_lowercase)
+            && oid.contains(['.', '[']);
         let mut value = assigned.unwrap_or(rest.trim_start());
         let mut is_hex = false;
         if value.starts_with("Wrong Type") {
@@ -134,12 +145,13 @@ impl<'a> Binding<'a> {
     /// From `5`, `5 frames`, `up(1)`, `up`, `(1234) 0:00:12.34` or `0:0:00:12.34`.
     pub fn number(&self, object: &str) -> Option<u64> {
         let value = self.value.split_once('(').map_or(self.value, |(_, rest)| rest);
-        let value = value.split([')', ' ']).next()?;
+        let value = value.split([')', ' ']).next()?.trim_matches('"');
         let words: &[&str] = match object {
             "ifOperStatus" => {
                 &["up", "down", "testing", "unknown", "dormant", "notPresent", "lowerLayerDown"]
             }
             "frCircuitState" => &["invalid", "active", "inactive"],
+            "frPVCEndptRcvdSigStatus" => &["deleted", "active", "inactive", "none"],
             _ => &[],
         };
         let ticks = || {

@@ -16,12 +16,14 @@ pub struct Change {
     pub is_up: bool,
     /// Someone shut the interface.
     pub is_shut: bool,
+    /// The groups of one of the source's `patterns`, with their values.
+    pub groups: Vec<(String, String)>,
 }
 
 impl Change {
     fn new(origin: &str, interface: &str, is_up: bool) -> Self {
         let (origin, interface) = (origin.to_owned(), interface.to_owned());
-        Self { origin, interface, dlci: String::new(), is_up, is_shut: false }
+        Self { origin, interface, dlci: String::new(), is_up, is_shut: false, groups: Vec::new() }
     }
 }
 
@@ -72,6 +74,25 @@ fn patterned(line: &str) -> Option<Message> {
         let change = is_up(state.as_str()).map(|is_up| is_up.map(change));
         Some(Message { start: groups.get_match().start(), change })
     })
+}
+
+/// A message by the source's own patterns. Its state is left as written, for `values` to translate.
+pub fn own(line: &str, patterns: &[Regex]) -> Option<Message> {
+    let (pattern, found) = patterns.iter().find_map(|it| Some((it, it.captures(line)?)))?;
+    let group = |name: &str| found.name(name).map(|it| it.as_str().to_owned());
+    let groups =
+        pattern.capture_names().flatten().filter_map(|name| Some((name.to_owned(), group(name)?)));
+    let (origin, interface) =
+        (group("origin").unwrap_or("patterns".into()), group("interface").unwrap_or_default());
+    let change = Change {
+        dlci: group("dlci").unwrap_or_default(),
+        groups: groups.collect(),
+        ..Change::new(&origin, &interface, false)
+    };
+    let change = group("state")
+        .map(|_| Some(change))
+        .ok_or_else(|| "the pattern gives no `state`".to_owned());
+    Some(Message { start: found.get_match().start(), change })
 }
 
 /// The first tag like `%LINK-3-UPDOWN`, less its percent sign, and where that is.

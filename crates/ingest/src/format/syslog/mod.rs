@@ -7,6 +7,7 @@ mod message;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use regex::Regex;
 use x147_core::doubt::{Caveat, DoubtKind};
 use x147_core::time::{DAY, Day, Duration, Interval, MICROSECOND, MINUTE, SECOND, Timestamp};
 use x147_core::zone::Occurrence;
@@ -15,7 +16,7 @@ use self::calendar::{Calendar, Dated, Reading, Spell};
 use self::message::Change;
 use super::log::{self, Found, Interpreter, Line};
 use super::lookalike::{self, Unread};
-use super::{Reader, stamped_name};
+use super::{Reader, patterns, stamped_name};
 use crate::context::Context;
 use crate::error::Result;
 use crate::input::Text;
@@ -28,6 +29,8 @@ const LEEWAY: Duration = MINUTE.times(10);
 /// How far a doubt reaches where no good line bounds it: the longest usual time between rotations.
 const UNBOUNDED: Duration = DAY.times(7);
 const MOST_CAVEATS: usize = 20;
+const COLUMNS: [&str; 8] =
+    ["vc_id", "time", "state", "origin", "device", "interface", "dlci", "message"];
 
 /// Whether most first lines begin as syslog's do, or, if `eager`, any of many is a link message.
 pub fn begins(head: &[u8], eager: bool) -> bool {
@@ -45,6 +48,13 @@ pub fn begins(head: &[u8], eager: bool) -> bool {
     let lines = log::first_lines(head, 20);
     2 * lines.clone().filter(is_logged).count() > lines.count()
         || (eager && log::first_lines(head, 500).any(is_link))
+}
+
+/// Whether the source's `patterns` are link messages, which leave the time to syslog's header.
+pub fn has_messages(context: &Context) -> bool {
+    let groups = patterns::compile(context).map(|(_, groups)| groups).unwrap_or_default();
+    let has = |name| groups.iter().any(|group| group == name);
+    has("interface") && has("state") && !has("time") && !context.source().names("time")
 }
 
 /// The year of the first line, worked back from the date in the file's name or its last change, and a note of it.
@@ -87,6 +97,9 @@ struct Entry {
 
 struct Syslog {
     context: Arc<Context>,
+    patterns: Vec<Regex>,
+    /// The patterns' groups that are none of our own columns.
+    groups: Vec<String>,
     calendar: Calendar<Entry>,
     has_year: bool,
     /// To be given once a row depends on the year that was worked out.
@@ -99,7 +112,11 @@ struct Syslog {
 
 pub fn open(context: &Arc<Context>, text: Text) -> Result<Box<dyn Reader>> {
     let year = context.source().year.map(i64::from);
+    let (patterns, mut groups) = patterns::compile(context)?;
+    groups.retain(|group| !COLUMNS.contains(&group.as_str()));
     let syslog = Syslog {
+        patterns,
+        groups,
         context: context.clone(),
         calendar: Calendar::new(year.unwrap_or_default(), context.request.modified),
         has_year: year.is_some(),
@@ -136,12 +153,25 @@ impl Syslog {
             return self.unread.add(line, device, Some(at));
         };
         self.unread.read(device, at);
-        let Change { origin, interface, dlci, is_up, is_shut } = change;
+        let Change { origin, interface, dlci, is_up, is_shut, groups } = change;
+        let group =
+            |name: &str| groups.iter().find(|(known, _)| known == name).map(|(_, it)| it.as_str());
         let vc_id = format!("{device}:{interface}{}{dlci}", if dlci.is_empty() { "" } else { "." });
-        let state = if *is_up { "active" } else { "inactive" };
+        let state = group("state").unwrap_or(if *is_up { "active" } else { "inactive" });
         let mut row = |origin: &str| {
             let message = &entry.text[*start..];
-            found.row(line, &[&vc_id, time, state, origin, device, interface, dlci, message]);
+            let ours = [
+                group("vc_id").unwrap_or(&vc_id),
+                time,
+                state,
+                origin,
+                device,
+                interface,
+                dlci,
+                message,
+            ];
+            let others = self.groups.iter().map(|name| group(name).unwrap_or_default());
+            found.row(line, &ours.into_iter().chain(others).collect::<Vec<_>>());
         };
         // When a tunnel or subinterface is enabled again, only its line protocol may say so.
         match self.shut.get_mut(&vc_id) {
@@ -240,8 +270,8 @@ impl Syslog {
 }
 
 impl Interpreter for Syslog {
-    fn columns(&self) -> &'static [&'static str] {
-        &["vc_id", "time", "state", "origin", "device", "interface", "dlci", "message"]
+    fn columns(&self) -> Vec<&str> {
+        COLUMNS.into_iter().chain(self.groups.iter().map(String::as_str)).collect()
     }
 
     fn memory(&self) -> Option<String> {
@@ -268,7 +298,7 @@ impl Interpreter for Syslog {
     }
 
     fn line(&mut self, line: Line<'_>, found: &mut Found) -> Result<()> {
-        let message = message::find(line.text);
+        let message = message::own(line.text, &self.patterns).or_else(|| message::find(line.text));
         let start = message.as_ref().map_or(line.text.len(), |message| message.start);
         let head = head::split(&line.text[..start]);
         let is_wanted = match &message {
@@ -300,7 +330,9 @@ impl Interpreter for Syslog {
         }
         let source = self.context.source();
         let mut entry = is_wanted.then(|| {
-            let device = head::device(before, after).or(source.device.as_deref());
+            let groups = message.iter().flat_map(|(_, change)| &change.groups);
+            let own = groups.filter(|(name, _)| name == "device").map(|(_, it)| it.as_str()).next();
+            let device = own.or(head::device(before, after)).or(source.device.as_deref());
             Entry {
                 text: line.text.to_owned(),
                 device: device.unwrap_or_default().to_owned(),
