@@ -1,5 +1,12 @@
 -- Grain: one block over the period. X.147 Annexes A and D.
-SELECT * EXCLUDE (verdict), verdict['state'] AS state, verdict['causes'] AS causes, verdict['marks'] AS marks
+SELECT
+    * EXCLUDE (verdict), verdict['state'] AS state, verdict['causes'] AS causes, verdict['marks'] AS marks,
+    -- Of the frames that flr is judged on: excess ones only where there is no CIR and no committed one was offered.
+    CASE
+        WHEN offered_c > 0 THEN CASE WHEN delivered_c >= offered_c THEN 0.0 ELSE CAST(CAST(offered_c AS DECIMAL(20)) - delivered_c AS DOUBLE) / offered_c END
+        WHEN coalesce(cir_bps, 0) = 0 AND offered_e > 0
+            THEN CASE WHEN delivered_e >= offered_e THEN 0.0 ELSE CAST(CAST(offered_e AS DECIMAL(20)) - delivered_e AS DOUBLE) / offered_e END
+    END AS loss_ratio
 FROM (
     SELECT
         * EXCLUDE (one_direction, bits, bit_errors, blocks, block_errors),

@@ -27,8 +27,8 @@ pub struct Engine {
 
 pub fn new_runtime(threads: usize) -> Result<Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
-    // Planning recurses deeply.
-    Ok(builder.worker_threads(threads).thread_stack_size(16 << 20).enable_all().build()?)
+    // Plans are recursive. Pages of the stack that go unused cost nothing.
+    Ok(builder.worker_threads(threads).thread_stack_size(64 << 20).enable_all().build()?)
 }
 
 impl Engine {
@@ -78,7 +78,8 @@ impl Sql for Engine {
 
     /// Always in this process, since no other node can see unpublished edits.
     fn queries(&self, view: Arc<View>) -> Result<Box<dyn Queries>> {
-        Ok(Box::new(Session::new(view, self.runtime()?, None)?))
+        let saved = crate::saved::read_saved(&view)?;
+        Ok(Box::new(Session::new(view, self.runtime()?, None)?.with_saved(saved)))
     }
 }
 

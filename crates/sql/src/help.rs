@@ -3,7 +3,7 @@
 use datafusion::logical_expr::Documentation;
 use x147_pipeline::Assess;
 
-use crate::{catalog, models};
+use crate::catalog;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FunctionKind {
@@ -26,10 +26,7 @@ pub struct FunctionHelp {
 
 /// Everything that x147 adds to SQL, other than the input tables, by kind and name.
 pub fn function_help() -> Vec<FunctionHelp> {
-    let signatures = catalog::natives()
-        .map(|native| native.signature)
-        .chain(models::models().map(|model| model.signature));
-    let tables = signatures.map(|signature| {
+    let tables = catalog::signatures().map(|signature| {
         let (kind, syntax) = if signature.parameters.is_empty() {
             (FunctionKind::Table, signature.name.into())
         } else {

@@ -1,5 +1,7 @@
 //! SQL over a snapshot, on DataFusion: its tables, the table functions of a period, and the rules as functions.
 
+mod analysis;
+mod batches;
 mod catalog;
 mod engine;
 pub mod error;
@@ -8,14 +10,19 @@ pub mod functions;
 mod help;
 mod model_inputs;
 mod models;
+mod planning;
 mod prediction;
+mod read_file;
 pub mod relations;
 mod remote;
 mod sampling;
+mod saved;
 pub mod scan;
 mod session;
 mod signature;
 mod statement;
+mod syntax;
+mod warnings;
 
 pub use catalog::{aggregates, open_table, scalars};
 pub use engine::{Engine, new_runtime};
@@ -23,6 +30,8 @@ pub use expression::RowSql;
 pub use help::{FunctionHelp, FunctionKind, function_help};
 pub use model_inputs::{Observed, Promise, VcRisk};
 pub use remote::{Remote, RemoteQuery};
-pub use session::{Batches, Session, tuned};
-pub use statement::ends_statement;
+pub use session::{Session, tuned};
+pub use batches::Batches;
+pub use saved::{SavedQuery, read_saved};
+pub use statement::{ends_statement, is_blank};
 pub use x147_run::Argument;

@@ -5,14 +5,11 @@ use std::sync::Arc;
 use datafusion::catalog::view::ViewTable;
 use datafusion::catalog::{TableFunctionArgs, TableFunctionImpl, TableProvider};
 use datafusion::error::Result as PlanResult;
-use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
-use futures::FutureExt;
-use x147_store::Error;
 
-use crate::error::{External, external};
+use crate::error::External;
+use crate::planning;
 use crate::signature::Signature;
-use crate::statement;
 
 /// A table function that is one SELECT, in which `$name` stands for each parameter.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +54,7 @@ const MODELS: &[Model] = &[
     model!(
         "blocks",
         ["period"],
-        "Each accounting record and counter difference over the period, with its verdict, the criteria that failed, and its file and line. It reads the raw records.",
+        "Each accounting record and counter difference over the period, with its verdict, the criteria that failed, its `loss_ratio`, and its file and line. It reads the raw records.",
         "SELECT vc_id, start, causes, file, line FROM blocks('2026-07-01') WHERE state = 'unavailable'"
     ),
     model!(
@@ -74,19 +71,10 @@ pub fn models() -> impl Iterator<Item = &'static Model> {
 
 impl TableFunctionImpl for Model {
     fn call_with_args(&self, call: TableFunctionArgs) -> PlanResult<Arc<dyn TableProvider>> {
-        let broken = || {
-            external(Error::Internal(format!(
-                "the model {} cannot be planned",
-                self.signature.name
-            )))
-        };
         let names = self.signature.parameters.iter().map(|name| name.trim_end_matches('?'));
         let parameters: Vec<_> = names.zip(self.signature.arguments(&call).external()?).collect();
-        let select =
-            statement::parse(self.sql, &parameters).external()?.pop().ok_or_else(broken)?;
-        let state = call.session().as_any().downcast_ref::<SessionState>().ok_or_else(broken)?;
-        // Our tables are all registered already, so planning never waits.
-        let plan = state.statement_to_plan(select).now_or_never().ok_or_else(broken)??;
+        let query = planning::parse_query(self.sql, &parameters).external()?;
+        let plan = planning::plan_now(call.session(), query)?;
         Ok(Arc::new(ViewTable::new(plan, None)))
     }
 }

@@ -5,8 +5,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
-use arrow::datatypes::SchemaRef;
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt64Array, new_null_array};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{FieldRef, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::ScalarValue;
@@ -27,6 +28,7 @@ use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use x147_assess::view::View;
 use x147_core::time::{Interval, Timestamp};
+use x147_core::zone::Zone;
 use x147_store::partition::Partition;
 use x147_store::{Error, Result, columns};
 
@@ -57,6 +59,31 @@ impl Relation {
     pub fn divisible(self) -> Self {
         Self { divisible: true, ..self }
     }
+
+    pub fn in_zone(self, zone: &Zone) -> Result<Self> {
+        let (schema, zone) =
+            (in_zone(&RecordBatch::new_empty(self.schema), zone)?.schema(), zone.clone());
+        let produce = move |scan: &Scan, emit: Emit<'_>| {
+            (self.produce)(scan, &mut |batch| emit(in_zone(&batch, &zone)?))
+        };
+        Ok(Self { schema, produce: Box::new(produce), divisible: self.divisible })
+    }
+}
+
+/// The same instants, labelled with the zone that SQL shows and truncates them in.
+pub fn in_zone(batch: &RecordBatch, zone: &Zone) -> Result<RecordBatch> {
+    if batch.num_columns() == 0 {
+        return Ok(batch.clone());
+    }
+    let named = batch.schema_ref().fields().iter().map(|field| field.name()).zip(batch.columns());
+    columns::batch(named.map(
+        |(name, column)| match column.as_any().downcast_ref::<columns::Times>() {
+            Some(times) => {
+                (name, Arc::new(times.clone().with_timezone(zone.to_string())) as ArrayRef)
+            }
+            None => (name, Arc::clone(column)),
+        },
+    ))
 }
 
 /// What a query wants of a relation. Bounds are only hints, since DataFusion filters again.
@@ -200,6 +227,23 @@ impl TableProvider for LakeTable {
     }
 }
 
+/// The columns of `schema`, with labels that it has as numbers read from their text.
+fn conform(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    let column = |field: &FieldRef| match batch.column_by_name(field.name()) {
+        Some(text) if text.data_type().is_string() && field.data_type().is_floating() => {
+            let strict = CastOptions { safe: false, ..CastOptions::default() };
+            cast_with_options(text, field.data_type(), &strict).map_err(|cause| {
+                Error::Query(format!("the label {} is not all numbers ({cause}); give every inventory source that has it the same `types`", field.name()))
+            })
+        }
+        Some(column) => Ok(Arc::clone(column)),
+        None => Ok(new_null_array(field.data_type(), batch.num_rows())),
+    };
+    let columns = schema.fields().iter().map(column).collect::<Result<_>>()?;
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+}
+
 /// Produces the partition of a table that each row of its input names.
 ///
 /// It is not a leaf because Ballista gives each task a slice of the leaves that it knows, and the whole of any other.
@@ -288,7 +332,7 @@ impl ExecutionPlan for LakeScan {
         let (sender, runtime) = (stream.tx(), tokio::runtime::Handle::current());
         stream.spawn_blocking(move || {
             let mut emit = |batch: RecordBatch| {
-                let (batch, rows) = (columns::conform(&batch, &schema)?, batch.num_rows());
+                let (batch, rows) = (conform(&batch, &schema)?, batch.num_rows());
                 let mut slices = (0..rows)
                     .step_by(batch_size)
                     .map(|first| batch.slice(first, batch_size.min(rows - first)));

@@ -1,55 +1,52 @@
 //! Running queries against one snapshot.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
 use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
+use datafusion::logical_expr::{DdlStatement, LogicalPlan};
 use datafusion::physical_plan::execute_stream;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use futures::StreamExt;
 use tokio::runtime::Runtime;
 use x147_assess::view::View;
+use x147_core::table::Table;
+use x147_core::zone::Zone;
 use x147_pipeline::Pipeline;
 use x147_run::{Argument, Queries};
 use x147_store::{Error, Result};
 
+use crate::batches::{Batches, Runner};
 use crate::error::plain;
-use crate::help::{FunctionHelp, function_help};
+use crate::help::{FunctionKind, function_help};
 use crate::remote::Remote;
+use crate::saved::{self, SavedQuery};
 use crate::scan::LakeTable;
-use crate::{catalog, statement};
+use crate::warnings::Warnings;
+use crate::{analysis, catalog, planning, statement, syntax};
 
 /// One snapshot, however many runs publish meanwhile. Nothing done through it can change the lake.
 pub struct Session {
     pub view: Arc<View>,
     context: SessionContext,
-    remote: Option<Arc<dyn Remote>>,
-    runtime: Arc<Runtime>,
-    cancel: Arc<AtomicBool>,
-}
-
-/// The rows of a query, as they are computed. Dropping it stops the query.
-pub struct Batches {
-    stream: SendableRecordBatchStream,
-    remote: Option<Arc<dyn Remote>>,
-    rows: usize,
-    phase: tracing::Span,
-    runtime: Arc<Runtime>,
-    cancel: Arc<AtomicBool>,
+    saved: Arc<[SavedQuery]>,
+    warnings: Warnings,
+    runner: Runner,
 }
 
 /// Our departures from DataFusion's defaults, here and on a cluster.
 pub fn tuned(config: SessionConfig) -> SessionConfig {
-    // This rule would tally a timeline again for each field of the tally that a query reads.
-    let config = config.set_bool("datafusion.optimizer.enable_leaf_expression_pushdown", false);
-    config.with_information_schema(true)
+    config
+        // This rule would tally a timeline again for each field of the tally that a query reads.
+        .set_bool("datafusion.optimizer.enable_leaf_expression_pushdown", false)
+        // A view keeps its ORDER BY.
+        .set_bool("datafusion.sql_parser.enable_subquery_sort_elimination", false)
+        .with_information_schema(true)
 }
 
 impl Session {
@@ -59,19 +56,65 @@ impl Session {
         remote: Option<Arc<dyn Remote>>,
     ) -> Result<Self> {
         let config = tuned(SessionConfig::new()).with_target_partitions(view.workers.threads);
-        let state = remote
+        let mut state = remote
             .as_deref()
             .map_or_else(|| SessionStateBuilder::new().with_config(config), Remote::session_state);
+        let (zone, warnings) = (view.pipeline.sql_zone(), Warnings::default());
+        let options = state.config().get_or_insert_default().options_mut();
+        options.execution.time_zone = Some(zone.unwrap_or(&Zone::UTC).to_string());
+        if let Some(zone) = zone {
+            state = state
+                .with_type_planner(Arc::new(planning::ZonedTimestamps(zone.to_string().into())));
+        }
         // The rest is for the timelines that our own scans hold.
         let memory = Arc::new(FairSpillPool::new(view.workers.memory / 3));
         let environment =
             RuntimeEnvBuilder::new().with_memory_pool(memory).build_arc().map_err(plain)?;
-        let context = SessionContext::new_with_state(
-            state.with_runtime_env(environment).with_default_features().build(),
-        );
+        let state = state
+            .with_runtime_env(environment)
+            .with_default_features()
+            .with_analyzer_rules(analysis::rules(&view.pipeline, &warnings))
+            .with_relation_planners(vec![Arc::new(planning::Relations(
+                catalog::signatures().collect(),
+            ))]);
+        let context = SessionContext::new_with_state(state.build());
         // One partition is enough on one machine, where a relation spreads its own work over the threads.
-        catalog::register(&context, &view, remote.as_deref().map_or(1, Remote::partitions))?;
-        Ok(Self { view, context, runtime, cancel: Arc::default(), remote })
+        catalog::register(
+            &context,
+            &view,
+            remote.as_deref().map_or(1, Remote::partitions),
+            &warnings,
+        )?;
+        let runner = Runner { runtime, remote, cancel: Arc::default() };
+        Ok(Self { view, context, saved: Arc::default(), warnings, runner })
+    }
+
+    /// Lets queries name these, which [`crate::read_saved`] reads.
+    pub fn with_saved(mut self, queries: BTreeMap<String, String>) -> Self {
+        let state = self.context.state();
+        let is_free = |name: &String| {
+            let is_taken = state.table_functions().contains_key(name)
+                || self.context.table_exist(name.as_str()).unwrap_or(false);
+            if is_taken {
+                self.warnings.add(format!("the saved query `{name}` is left out, because x147 has that name: rename its file"));
+            }
+            !is_taken
+        };
+        let queries = queries.into_iter().filter(|(name, _)| is_free(name));
+        self.saved = queries.map(|(name, sql)| SavedQuery::new(name, sql)).collect();
+        for query in self.saved.iter().filter(|query| !query.parameters.is_empty()) {
+            self.context.register_udtf(&query.name, Arc::new(query.clone()));
+        }
+        self
+    }
+
+    pub fn saved(&self) -> &[SavedQuery] {
+        &self.saved
+    }
+
+    /// What a user should hear about the queries so far, and has not heard yet.
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.warnings.take()
     }
 
     pub fn add_table(&self, table: LakeTable) -> Result<()> {
@@ -111,7 +154,7 @@ impl Session {
 
     /// Setting this, from any thread, fails the running query with [`Error::Cancelled`].
     pub fn cancel_flag(&self) -> Arc<AtomicBool> {
-        Arc::clone(&self.cancel)
+        Arc::clone(&self.runner.cancel)
     }
 
     /// Runs each statement of `sql`, and returns the rows of the last.
@@ -129,41 +172,47 @@ impl Session {
         sql: &str,
         parameters: &[(&str, Argument)],
     ) -> Result<impl Iterator<Item = Result<Batches>> + use<'_>> {
-        self.cancel.store(false, Ordering::Relaxed);
-        Ok(statement::parse(sql, parameters)?.into_iter().map(|statement| {
-            let phase = tracing::info_span!("query", rows = tracing::field::Empty);
-            let stream = phase
-                .in_scope(|| cancellable(&self.runtime, &self.cancel, self.start(statement)))?;
-            let (remote, runtime) = (self.remote.clone(), Arc::clone(&self.runtime));
-            let stream = stream.map_err(|error| explained(remote.as_deref(), error))?;
-            Ok(Batches {
-                stream,
-                remote,
-                rows: 0,
-                phase,
-                runtime,
-                cancel: Arc::clone(&self.cancel),
-            })
+        self.runner.cancel.store(false, Ordering::Relaxed);
+        let text = sql.to_owned();
+        let owned: Vec<_> =
+            parameters.iter().map(|(name, value)| (name.to_string(), value.clone())).collect();
+        let statements = self.runner.on_large_stack(move || {
+            let parameters: Vec<_> =
+                owned.iter().map(|(name, value)| (&**name, value.clone())).collect();
+            statement::parse(&text, &parameters)
+        })?;
+        Ok(statements.into_iter().map(|statement| {
+            let (context, saved) = (self.context.clone(), Arc::clone(&self.saved));
+            let planned = start(context, saved, self.runner.remote.clone(), statement);
+            self.runner.start(planned).map_err(|error| self.with_hint(error))
         }))
     }
 
-    async fn start(&self, statement: Statement) -> Result<SendableRecordBatchStream> {
-        let _phase = tracing::info_span!("plan");
-        let plan = self.context.state().statement_to_plan(statement).await.map_err(with_hint)?;
-        if SQLOptions::new().with_allow_dml(false).verify_plan(&plan).is_err() {
-            return Err(Error::Query("SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result".into()));
-        }
-        let runs_here =
-            self.remote.as_ref().map(|remote| remote.accepts(&plan)).transpose()? == Some(false);
-        let (state, plan) =
-            self.context.execute_logical_plan(plan).await.map_err(plain)?.into_parts();
-        let physical = if runs_here {
-            let plan = state.optimize(&plan).map_err(plain)?;
-            DefaultPhysicalPlanner::default().create_physical_plan(&plan, &state).await
-        } else {
-            state.create_physical_plan(&plan).await
-        };
-        execute_stream(physical.map_err(plain)?, state.task_ctx()).map_err(plain)
+    /// Says what a table that is not found may have been meant for.
+    fn with_hint(&self, error: Error) -> Error {
+        let message = error.to_string();
+        let missing = message
+            .split_once("table 'datafusion.public.")
+            .and_then(|(before, name)| Some((before, name.strip_suffix("' not found")?)));
+        let Some((before, name)) = missing else { return error };
+        let helps = function_help();
+        let tables = helps.iter().filter(|help| help.kind <= FunctionKind::TableFunction);
+        let mut known: Vec<(&str, String)> =
+            tables.map(|help| (&*help.name, help.syntax.clone())).collect();
+        known.extend(Table::ALL.map(|table| (table.name(), table.to_string())));
+        known.extend(self.saved.iter().map(|query| (&*query.name, query.syntax())));
+        let nearest = x147_pipeline::nearest(name, known.iter().map(|(name, _)| *name));
+        let syntax =
+            known.iter().find(|(name, _)| Some(*name) == nearest).map_or("", |(_, syntax)| syntax);
+        Error::Query(match helps.iter().find(|help| help.name == name) {
+            Some(help) => {
+                format!("{before}{} is a function. For example: {}", help.syntax, help.example)
+            }
+            None if name.contains('.') => {
+                format!("{before}there is no table `{name}`; for a file, write read_file('{name}')")
+            }
+            None => format!("{before}table `{name}` not found: did you mean `{syntax}`?"),
+        })
     }
 
     /// All the rows of a query whose result is known to be small, as one batch.
@@ -174,6 +223,39 @@ impl Session {
     }
 }
 
+async fn start(
+    context: SessionContext,
+    saved: Arc<[SavedQuery]>,
+    remote: Option<Arc<dyn Remote>>,
+    statement: Statement,
+) -> Result<SendableRecordBatchStream> {
+    let _phase = tracing::info_span!("plan");
+    saved::prepare(&saved, &context, &statement, &mut Vec::new())?;
+    let state = context.state();
+    let mut plan = planning::plan(&state, statement).await.map_err(plain)?;
+    if SQLOptions::new().with_allow_dml(false).verify_plan(&plan).is_err() {
+        return Err(syntax::reads_only());
+    }
+    // Left alone, DataFusion would fix a view's types before our own rule has seen it.
+    if let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = &mut plan {
+        let analysed = state.analyzer().execute_and_check(
+            (*view.input).clone(),
+            state.config_options(),
+            |_, _| {},
+        );
+        view.input = Arc::new(analysed.map_err(plain)?);
+    }
+    let runs_here = remote.map(|remote| remote.accepts(&plan)).transpose()? == Some(false);
+    let (state, plan) = context.execute_logical_plan(plan).await.map_err(plain)?.into_parts();
+    let physical = if runs_here {
+        let plan = state.optimize(&plan).map_err(plain)?;
+        DefaultPhysicalPlanner::default().create_physical_plan(&plan, &state).await
+    } else {
+        state.create_physical_plan(&plan).await
+    };
+    execute_stream(physical.map_err(plain)?, state.task_ctx()).map_err(plain)
+}
+
 impl Queries for Session {
     fn each(
         &self,
@@ -182,64 +264,5 @@ impl Queries for Session {
         each: &mut dyn FnMut(RecordBatch) -> Result<()>,
     ) -> Result<()> {
         self.query(sql, parameters)?.try_for_each(|batch| each(batch?))
-    }
-}
-
-fn explained(remote: Option<&dyn Remote>, error: Error) -> Error {
-    match remote {
-        Some(remote) => remote.explain(error),
-        None => error,
-    }
-}
-
-/// Says so when a table that is not found is one of our table functions.
-fn with_hint(error: datafusion::error::DataFusionError) -> Error {
-    let error = plain(error);
-    let is_meant =
-        |help: &FunctionHelp| error.to_string().ends_with(&format!(".{}' not found", help.name));
-    match function_help().into_iter().find(is_meant) {
-        Some(help) => {
-            Error::Query(format!("{} is a function. For example: {}", help.syntax, help.example))
-        }
-        None => error,
-    }
-}
-
-fn cancellable<T>(
-    runtime: &Runtime,
-    cancel: &AtomicBool,
-    work: impl Future<Output = T>,
-) -> Result<T> {
-    let cancelled = async {
-        while !cancel.load(Ordering::Relaxed) {
-            tokio::time::sleep(Duration::from_millis(50)).await;
-        }
-    };
-    runtime.block_on(async {
-        tokio::select! {
-            biased;
-            () = cancelled => Err(Error::Cancelled),
-            outcome = work => Ok(outcome),
-        }
-    })
-}
-
-impl Batches {
-    pub fn schema(&self) -> SchemaRef {
-        self.stream.schema()
-    }
-}
-
-impl Iterator for Batches {
-    type Item = Result<RecordBatch>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let next = cancellable(&self.runtime, &self.cancel, self.stream.next());
-        let next = next.and_then(|batch| batch.transpose().map_err(plain));
-        match &next {
-            Ok(Some(batch)) => self.rows += batch.num_rows(),
-            _ => _ = self.phase.record("rows", self.rows),
-        }
-        next.map_err(|error| explained(self.remote.as_deref(), error)).transpose()
     }
 }

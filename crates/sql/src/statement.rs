@@ -10,6 +10,7 @@ use x147_run::Argument;
 use x147_store::{Error, Result};
 
 use crate::error::plain;
+use crate::syntax;
 
 /// A table function's argument, if it is a constant.
 pub fn constant(expression: &Expr) -> Option<Argument> {
@@ -60,6 +61,11 @@ pub fn ends_statement(sql: &str) -> bool {
     last.is_some_and(|last| last.token == Token::SemiColon)
 }
 
+/// Whether `sql` has nothing but spaces and comments.
+pub fn is_blank(sql: &str) -> bool {
+    tokens(sql).is_ok_and(|all| all.iter().all(|token| matches!(token.token, Token::Whitespace(_))))
+}
+
 /// The statements of `sql`. Values go in as tokens, never as text, and may stand as arguments of table functions.
 pub fn parse(sql: &str, parameters: &[(&str, Argument)]) -> Result<Vec<Statement>> {
     let mut bound = Vec::new();
@@ -80,11 +86,52 @@ pub fn parse(sql: &str, parameters: &[(&str, Argument)]) -> Result<Vec<Statement
         bound.extend(tokens.into_iter().map(|token| TokenWithSpan { token, span }));
     }
     free_column_names(&mut bound);
-    Ok(DFParserBuilder::new(bound)
-        .build()
-        .and_then(|mut parser| parser.parse_statements())
-        .map_err(plain)?
-        .into())
+    syntax::check_tokens(&bound)?;
+    let mut parser = DFParserBuilder::new(describe_calls(bound)).build().map_err(plain)?;
+    let mut statements = Vec::from(parser.parse_statements().map_err(plain)?);
+    statements.iter_mut().try_for_each(syntax::prepare)?;
+    Ok(statements)
+}
+
+/// The names of the parameters in `sql`, in the order in which they first appear.
+pub fn parameters(sql: &str) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for TokenWithSpan { token, .. } in tokens(sql)? {
+        if let Token::Placeholder(name) = token
+            && let Some(name) = name.strip_prefix('$').map(str::to_owned)
+            && !names.contains(&name)
+        {
+            names.push(name);
+        }
+    }
+    Ok(names)
+}
+
+/// The parser can describe a table or a query, so `DESCRIBE f(...)` becomes `DESCRIBE SELECT * FROM f(...)`.
+fn describe_calls(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let mut all = Vec::with_capacity(tokens.len());
+    for statement in tokens.split_inclusive(|token| token.token == Token::SemiColon) {
+        let mut words =
+            (0..).zip(statement).filter(|(_, it)| !matches!(it.token, Token::Whitespace(_)));
+        let name = match [(); 3].map(|()| words.next().map(|(at, word)| (at, &word.token))) {
+            [
+                Some((_, Token::Word(verb))),
+                Some((at, Token::Word(name))),
+                Some((_, Token::LParen)),
+            ] if matches!(verb.keyword, Keyword::DESCRIBE | Keyword::DESC)
+                && !matches!(name.keyword, Keyword::SELECT | Keyword::VALUES | Keyword::FROM) =>
+            {
+                Some(at)
+            }
+            _ => None,
+        };
+        let (before, after) = statement.split_at(name.unwrap_or(0));
+        let select = [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")];
+        all.extend_from_slice(before);
+        all.extend(select.into_iter().filter(|_| name.is_some()).map(TokenWithSpan::wrap));
+        all.extend_from_slice(after);
+    }
+    all
 }
 
 /// Several of our tables have a column `end`. Outside a CASE it can be nothing else, so it need not be quoted.

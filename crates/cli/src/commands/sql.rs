@@ -3,12 +3,14 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
+use x147_pipeline::SqlZone;
 use x147_run::ViewOptions;
-use x147_sql::Argument;
+use x147_sql::{Argument, Session};
 
 use crate::context::{self, Context};
 use crate::failure::{Failure, Result};
-use crate::output::{self, Format};
+use crate::output::{self, Layout, Style};
+use crate::shell::Shell;
 
 /// Query the lake in SQL. With no query, start a shell, or read the query from a pipe
 #[derive(clap::Args)]
@@ -29,9 +31,12 @@ pub struct Arguments {
     /// Query an earlier snapshot, under the rules that were in force then
     #[arg(long, value_name = "SNAPSHOT")]
     as_of: Option<u64>,
-    /// How to print the rows
+    /// Type, truncate and show times in this zone: local for the pipeline's, or such as UTC or Asia/Tokyo
+    #[arg(long, value_name = "ZONE")]
+    timezone: Option<SqlZone>,
+    /// How to print the rows. A table too wide for the terminal is printed as blocks
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    format: Layout,
     /// Save the last statement's rows as .parquet, .csv, .json or .xlsx
     #[arg(long, value_name = "FILE", conflicts_with = "format")]
     out: Option<PathBuf>,
@@ -72,29 +77,35 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
         (None, None) => Some(std::io::read_to_string(std::io::stdin())?),
     };
     let engine = arguments.placement.engine(context)?;
-    let session = context::session(
-        &engine,
-        ViewOptions { as_of: arguments.as_of, ..ViewOptions::default() },
-    )?;
+    let mut view =
+        engine.project.view(ViewOptions { as_of: arguments.as_of, ..ViewOptions::default() })?;
+    // These settings change no figure, so today's serve for any snapshot.
+    view.pipeline.sql = engine.pipeline().sql.clone();
+    view.pipeline.sql.timezone = arguments.timezone.clone().or(view.pipeline.sql.timezone);
+    let saved = x147_sql::read_saved(&view)?;
+    let session = engine.session_on(view)?.with_saved(saved);
+    context::warn_if_behind(session.awaits_run());
+    let outcome =
+        answer(arguments, &session, sql.as_deref().map(|sql| sql.trim_start_matches('\u{feff}')));
+    session.take_warnings().iter().for_each(|warning| output::warn(warning));
+    outcome
+}
+
+fn answer(arguments: &Arguments, session: &Session, sql: Option<&str>) -> Result {
     let parameters: Vec<_> =
         arguments.parameters.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-    match (sql.as_deref().map(|sql| sql.trim_start_matches('\u{feff}')), &arguments.out) {
-        (None, None) => crate::shell::run(&session, &parameters, arguments.format),
+    let (layout, shell) = (arguments.format, || Shell::new(session, &parameters, arguments.format));
+    match (sql, &arguments.out) {
+        (None, None) => shell().interact(),
         (None, Some(_)) => Err(Failure::Usage("--out needs a query".into())),
         (Some(sql), Some(path)) => {
-            let rows = output::file::save(path, session.query(sql, &parameters)?)?;
-            output::tell(
-                "saved",
-                &format!("{} to {}", output::counted(rows, "row"), path.display()),
-            );
-            Ok(())
+            output::file::save_and_tell(path, session.query(sql, &parameters)?)
         }
-        // CSV and JSON are one document, so only a table shows every statement's rows.
-        (Some(sql), None) if arguments.format == Format::Table => session
+        (Some(script), None) if crate::shell::has_commands(script) => shell().script(script),
+        // CSV and JSON are one document, so only people are shown every statement's rows.
+        (Some(sql), None) if layout.is_for_people() => session
             .script(sql, &parameters)?
-            .try_for_each(|batches| output::print_batches(batches?, Format::Table)),
-        (Some(sql), None) => {
-            output::print_batches(session.query(sql, &parameters)?, arguments.format)
-        }
+            .try_for_each(|batches| output::print_batches(batches?, Style::of_stdout(layout))),
+        (Some(sql), None) => output::print_batches(session.query(sql, &parameters)?, Style::of_stdout(layout)),
     }
 }

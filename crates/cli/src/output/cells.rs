@@ -6,9 +6,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use crate::failure::Result;
 
-/// A time with no zone is in UTC, and RFC 3339 must say so.
-const OPTIONS: FormatOptions =
-    FormatOptions::new().with_timestamp_format(Some("%Y-%m-%dT%H:%M:%S%.fZ"));
+const OPTIONS: FormatOptions = FormatOptions::new();
 
 pub struct Cells<'a> {
     nulls: Option<arrow::buffer::NullBuffer>,

@@ -11,7 +11,7 @@ use rust_xlsxwriter::{ExcelDateTime, Workbook};
 use x147_sql::Batches;
 
 use super::cells::Cells;
-use super::{Format, write_rows};
+use super::{Layout, Style, write_rows};
 use crate::failure::{Failure, Result};
 
 const EXCEL_ROWS: u32 = 1_048_576;
@@ -39,27 +39,32 @@ pub fn replace<T>(
     Ok(written)
 }
 
-/// The format follows the extension. Returns the number of rows.
-pub fn save(path: &Path, batches: Batches) -> Result<u64> {
-    match path
-        .extension()
-        .and_then(|extension| extension.to_str())
-        .map(str::to_ascii_lowercase)
-        .as_deref()
-    {
-        Some("csv") => {
-            replace(path, |out| write_rows(out, &batches.schema(), batches, Format::Csv))
-        }
-        Some("json") => {
-            replace(path, |out| write_rows(out, &batches.schema(), batches, Format::Json))
-        }
-        Some("parquet") => replace(path, |out| parquet(out, batches)),
-        Some("xlsx") => replace(path, |out| workbook(out, batches)),
-        _ => Err(Failure::Usage(format!(
-            "--out {} must end in .parquet, .csv, .json or .xlsx",
+/// The format follows the extension.
+pub fn save_and_tell(path: &Path, batches: Batches) -> Result {
+    let rows = save(path, batches)?;
+    super::tell("saved", &format!("{} to {}", super::counted(rows, "row"), path.display()));
+    Ok(())
+}
+
+pub fn check_extension(path: &Path) -> Result<String> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    match ["parquet", "csv", "json", "xlsx"].contains(&&*extension) {
+        true => Ok(extension),
+        false => Err(Failure::Usage(format!(
+            "{} must end in .parquet, .csv, .json or .xlsx",
             path.display()
         ))),
     }
+}
+
+fn save(path: &Path, batches: Batches) -> Result<u64> {
+    let (extension, schema) = (check_extension(path)?, batches.schema());
+    replace(path, |out| match &*extension {
+        "csv" => write_rows(out, &schema, batches, Style::of_file(Layout::Csv)),
+        "json" => write_rows(out, &schema, batches, Style::of_file(Layout::Json)),
+        "parquet" => parquet(out, batches),
+        _ => workbook(out, batches),
+    })
 }
 
 fn parquet(out: &mut (dyn Write + Send), batches: Batches) -> Result<u64> {
@@ -73,19 +78,32 @@ fn parquet(out: &mut (dyn Write + Send), batches: Batches) -> Result<u64> {
     Ok(writer.close()?.file_metadata().num_rows() as u64)
 }
 
+/// An RFC 3339 time less its offset.
+fn wall_clock(time: &str) -> &str {
+    let clock = time.find('T').unwrap_or(time.len());
+    time[clock..].find(['Z', '+', '-']).map_or(time, |offset| &time[..clock + offset])
+}
+
 fn workbook(out: &mut (dyn Write + Send), batches: Batches) -> Result<u64> {
     let mut book = Workbook::new();
     let sheet = book.add_worksheet_with_constant_memory()?;
     let style = rust_xlsxwriter::Format::new;
-    let (bold, time, date) = (
-        style().set_bold(),
-        style().set_num_format("yyyy-mm-dd hh:mm:ss"),
-        style().set_num_format("yyyy-mm-dd"),
-    );
+    let (bold, date) = (style().set_bold(), style().set_num_format("yyyy-mm-dd"));
+    let mut times = Vec::new();
     for (field, column) in batches.schema().fields().iter().zip(0..) {
+        // A cell holds only a wall clock. The header names any zone but UTC, which the cells name.
+        let (header, suffix) = match field.data_type() {
+            DataType::Timestamp(_, Some(zone)) if ["UTC", "+00:00"].contains(&&**zone) => {
+                (field.name().clone(), " \"UTC\"")
+            }
+            DataType::Timestamp(_, Some(zone)) => (format!("{} ({zone})", field.name()), ""),
+            _ => (field.name().clone(), ""),
+        };
+        times.push(style().set_num_format(format!("yyyy-mm-dd hh:mm:ss{suffix}")));
+        let width = header.len().max(19 + suffix.len()).min(80);
         sheet
-            .write_string_with_format(0, column, field.name(), &bold)?
-            .set_column_width(column, field.name().len().max(19) as f64)?;
+            .write_string_with_format(0, column, &header, &bold)?
+            .set_column_width(column, width as f64)?;
     }
     sheet.set_freeze_panes(1, 0)?;
     let mut line = 0;
@@ -105,7 +123,7 @@ fn workbook(out: &mut (dyn Write + Send), batches: Batches) -> Result<u64> {
                     || cells.data_type.is_numeric() && text.len() <= EXCEL_DIGITS;
                 let (number, moment) =
                     (text.parse::<f64>().ok().filter(|number| fits && number.is_finite()), || {
-                        ExcelDateTime::parse_from_str(&text)
+                        ExcelDateTime::parse_from_str(wall_clock(&text))
                     });
                 match (cells.data_type, number) {
                     (_, Some(number)) => sheet.write_number(line, column, number)?,
@@ -113,12 +131,13 @@ fn workbook(out: &mut (dyn Write + Send), batches: Batches) -> Result<u64> {
                     (DataType::Date32, _) if let Ok(day) = moment() => {
                         sheet.write_datetime_with_format(line, column, day, &date)?
                     }
-                    (DataType::Timestamp(..), _)
-                        if text.ends_with('Z')
-                            && let Ok(at) = moment() =>
-                    {
-                        sheet.write_datetime_with_format(line, column, at, &time)?
-                    }
+                    (DataType::Timestamp(..), _) if let Ok(at) = moment() => sheet
+                        .write_datetime_with_format(
+                            line,
+                            column,
+                            at,
+                            &times[usize::from(column)],
+                        )?,
                     _ => sheet.write_string(line, column, &text)?,
                 };
             }

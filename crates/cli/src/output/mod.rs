@@ -3,10 +3,11 @@
 mod cells;
 pub mod file;
 mod rows;
+mod table;
 
 use std::io::{BufWriter, Write};
 
-pub use rows::write_rows;
+pub use rows::{Layout, Style, write_rows};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -59,8 +60,8 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> Result) -> Result {
     Ok(out.flush()?)
 }
 
-pub fn print_batches(batches: x147_sql::Batches, format: Format) -> Result {
-    print(|out| write_rows(out, &batches.schema(), batches, format).map(drop))
+pub fn print_batches(batches: x147_sql::Batches, style: impl Into<Style>) -> Result {
+    print(|out| write_rows(out, &batches.schema(), batches, style).map(drop))
 }
 
 /// Prints a struct of plain values: a line a field, one CSV row, or a JSON object.

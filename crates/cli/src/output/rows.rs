@@ -1,25 +1,70 @@
-//! Streaming a query's rows as a table, CSV or JSON.
+//! Streaming a query's rows in one of the layouts.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 use arrow::json::writer::{JsonArray, WriterBuilder};
 
 use super::cells::Cells;
-use super::{Format, harmless};
+use super::{Format, harmless, table};
 use crate::failure::{Failure, Result};
 
-/// A table's columns are sized by this many rows, so that the rest can stream.
-const SIZING_ROWS: usize = 1000;
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Layout {
+    #[default]
+    Table,
+    Csv,
+    Json,
+    Block,
+}
+
+impl Layout {
+    pub fn is_for_people(self) -> bool {
+        matches!(self, Self::Table | Self::Block)
+    }
+}
+
+/// A layout, and where it is going.
+#[derive(Clone, Copy)]
+pub struct Style {
+    layout: Layout,
+    /// The width of the terminal, if it is one. CSV and JSON are exact anywhere else.
+    terminal: Option<usize>,
+}
+
+/// For stdout, where a command's own table is never turned into blocks.
+impl From<Format> for Style {
+    fn from(format: Format) -> Self {
+        let layout = match format {
+            Format::Table => Layout::Table,
+            Format::Csv => Layout::Csv,
+            Format::Json => Layout::Json,
+        };
+        Self { layout, terminal: std::io::stdout().is_terminal().then_some(usize::MAX) }
+    }
+}
+
+impl Style {
+    pub fn of_file(layout: Layout) -> Self {
+        Self { layout, terminal: None }
+    }
+
+    pub fn of_stdout(layout: Layout) -> Self {
+        let width =
+            || console::Term::stdout().size_checked().map_or(usize::MAX, |size| size.1.into());
+        Self { layout, terminal: std::io::stdout().is_terminal().then(width) }
+    }
+}
 
 /// Returns the number of rows.
 pub fn write_rows(
     out: &mut dyn Write,
     schema: &Schema,
     batches: impl Iterator<Item = x147_store::Result<RecordBatch>>,
-    format: Format,
+    style: impl Into<Style>,
 ) -> Result<u64> {
+    let Style { layout, terminal } = style.into();
     let mut rows = 0;
     let mut batches = batches
         .map(|batch| batch.inspect(|batch| rows += batch.num_rows() as u64).map_err(Failure::from))
@@ -28,20 +73,15 @@ pub fn write_rows(
     if let Some(Err(failure)) = batches.next_if(Result::is_err) {
         return Err(failure);
     }
-    match format {
+    match layout {
+        Layout::Json => write_json(out, batches, terminal.is_some())?,
         // A statement such as CREATE VIEW has no columns.
-        Format::Table | Format::Csv if schema.fields().is_empty() => {
-            batches.try_for_each(|batch| batch.map(drop))?
-        }
-        Format::Table => write_table(out, schema, batches)?,
-        Format::Csv => write_csv(out, schema, batches)?,
-        Format::Json => write_json(out, batches)?,
+        _ if schema.fields().is_empty() => batches.try_for_each(|batch| batch.map(drop))?,
+        Layout::Table => table::write(out, schema, batches, terminal.unwrap_or(usize::MAX))?,
+        Layout::Block => table::write(out, schema, batches, 0)?,
+        Layout::Csv => write_csv(out, schema, batches, terminal.is_some())?,
     }
     Ok(rows)
-}
-
-fn texts(columns: &[Cells], row: usize) -> Result<Vec<String>> {
-    columns.iter().map(|column| Ok(column.text(row)?.unwrap_or_default())).collect()
 }
 
 fn io_error(error: csv::Error) -> std::io::Error {
@@ -61,99 +101,44 @@ fn write_csv(
     out: &mut dyn Write,
     schema: &Schema,
     batches: impl Iterator<Item = Result<RecordBatch>>,
+    to_terminal: bool,
 ) -> Result {
+    let shown = |text: String| if to_terminal { harmless(&text, &['\n']) } else { text };
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(schema.fields().iter().map(|field| field.name())).map_err(io_error)?;
+    writer
+        .write_record(schema.fields().iter().map(|field| shown(field.name().clone())))
+        .map_err(io_error)?;
     for batch in batches {
         let batch = batch?;
         let columns = Cells::of(&batch)?;
         for row in 0..batch.num_rows() {
-            writer.write_record(texts(&columns, row)?).map_err(io_error)?;
+            let cells =
+                columns.iter().map(|column| Ok(shown(column.text(row)?.unwrap_or_default())));
+            writer.write_record(cells.collect::<Result<Vec<_>>>()?).map_err(io_error)?;
         }
     }
     Ok(writer.flush()?)
 }
 
-fn write_json(out: &mut dyn Write, batches: impl Iterator<Item = Result<RecordBatch>>) -> Result {
-    let builder = WriterBuilder::new()
-        .with_explicit_nulls(true)
-        .with_timestamp_format("%Y-%m-%dT%H:%M:%S%.fZ".into());
-    let mut writer = builder.build::<_, JsonArray>(Vec::new());
+fn write_json(
+    out: &mut dyn Write,
+    batches: impl Iterator<Item = Result<RecordBatch>>,
+    to_terminal: bool,
+) -> Result {
+    let mut writer =
+        WriterBuilder::new().with_explicit_nulls(true).build::<_, JsonArray>(Vec::new());
     for batch in batches {
         writer.write(&batch?)?;
-        out.write_all(&std::mem::take(writer.get_mut()))?;
+        let mut json = std::mem::take(writer.get_mut());
+        if to_terminal {
+            // JSON must escape only the controls below the space, and a terminal obeys more.
+            let escaped =
+                |c: char| if c.is_control() { format!("\\u{:04x}", c as u32) } else { c.into() };
+            json = String::from_utf8_lossy(&json).chars().map(escaped).collect::<String>().into();
+        }
+        out.write_all(&json)?;
     }
     writer.finish()?;
     out.write_all(&writer.into_inner())?;
     Ok(writeln!(out)?)
-}
-
-fn write_table(
-    out: &mut dyn Write,
-    schema: &Schema,
-    batches: impl Iterator<Item = Result<RecordBatch>>,
-) -> Result {
-    // A plan is meant to be read over several lines.
-    let kept: &[char] = if schema.fields().first().is_some_and(|field| field.name() == "plan_type")
-    {
-        &['\n']
-    } else {
-        &[]
-    };
-    let mut table = Table {
-        schema,
-        widths: Vec::new(),
-        held: vec![schema.fields().iter().map(|field| harmless(field.name(), &[])).collect()],
-    };
-    for batch in batches {
-        let batch = batch?;
-        let columns = Cells::of(&batch)?;
-        for row in 0..batch.num_rows() {
-            table
-                .held
-                .push(texts(&columns, row)?.iter().map(|text| harmless(text, kept)).collect());
-            if table.held.len() > SIZING_ROWS {
-                table.write_held(out)?;
-            }
-        }
-    }
-    table.write_held(out)
-}
-
-struct Table<'a> {
-    schema: &'a Schema,
-    widths: Vec<usize>,
-    /// Rows not yet written, starting with the header.
-    held: Vec<Vec<String>>,
-}
-
-impl Table<'_> {
-    fn write_held(&mut self, out: &mut dyn Write) -> Result {
-        if self.widths.is_empty() {
-            let width = |column: usize| {
-                self.held
-                    .iter()
-                    .flat_map(|row| row[column].lines().next())
-                    .map(|cell| cell.chars().count())
-                    .max()
-                    .unwrap_or(0)
-            };
-            self.widths = (0..self.schema.fields().len()).map(width).collect();
-            self.held.insert(1, self.widths.iter().map(|width| "-".repeat(*width)).collect());
-        }
-        for row in self.held.drain(..) {
-            let cells = row.iter().zip(&self.widths).zip(self.schema.fields()).map(
-                |((cell, width), field)| {
-                    let padding = " ".repeat(width.saturating_sub(cell.chars().count()));
-                    if field.data_type().is_numeric() {
-                        format!("{padding}{cell}")
-                    } else {
-                        format!("{cell}{padding}")
-                    }
-                },
-            );
-            writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
-        }
-        Ok(())
-    }
 }

@@ -21,7 +21,7 @@ use crate::error::external;
 static DOCUMENTATION: LazyLock<Documentation> = LazyLock::new(|| {
     super::documentation(
         "mean_ratio(ratio, times?)",
-        "The mean of ratios from 0 to 1, each counted `times` times. Unlike `avg`, it is the same in any order and at any number of threads, and is 1 only if they all are.",
+        "The mean of ratios from 0 to 1, each counted `times` times. Unlike `avg`, it is the same in any order and at any number of threads, and is 1 only if they all are. With OVER it is a window function.",
         "SELECT portion, mean_ratio(availability) FROM vc_availability('2026-Q3') GROUP BY portion",
     )
 });
@@ -105,6 +105,18 @@ impl Accumulator for Ratios {
             self.0.add(Some(ratio), times);
         }
         Ok(())
+    }
+
+    /// For a window that slides. The sum is exact, so taking a value out leaves no trace of it.
+    fn retract_batch(&mut self, values: &[ArrayRef]) -> PlanResult<()> {
+        let mut gone = Self::default();
+        gone.update_batch(values)?;
+        self.0.merge(Mean { sum: -gone.0.sum, count: -gone.0.count });
+        Ok(())
+    }
+
+    fn supports_retract_batch(&self) -> bool {
+        true
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef]) -> PlanResult<()> {

@@ -1,6 +1,7 @@
 //! The rules as scalar and aggregate functions, which the models call and users can too.
 
 mod classify_block;
+pub mod clocks;
 mod exact_ratio;
 mod mean_ratio;
 pub mod scalar;
@@ -16,6 +17,7 @@ use scalar::Scalar;
 
 pub const SCALARS: &[&[Scalar]] = &[
     classify_block::FUNCTIONS,
+    clocks::FUNCTIONS,
     exact_ratio::FUNCTIONS,
     timeline_tally::FUNCTIONS,
     timeline_within::FUNCTIONS,

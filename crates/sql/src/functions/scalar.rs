@@ -117,8 +117,12 @@ impl ScalarUDFImpl for Bound {
             .iter()
             .map(|value| value.to_array(call.number_rows))
             .collect::<PlanResult<Vec<_>>>()?;
-        let result = (self.function.invoke)(&self.assess, &arrays)
-            .map_err(|error| external(Error::Query(format!("{}: {error}", self.name()))))?;
+        let result =
+            (self.function.invoke)(&self.assess, &arrays).map_err(|error| match self.name() {
+                // The user did not call it.
+                name if name.starts_with('_') => external(error),
+                name => external(Error::Query(format!("{name}: {error}"))),
+            })?;
         Ok(ColumnarValue::Array(result))
     }
 

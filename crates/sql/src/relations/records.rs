@@ -10,6 +10,7 @@ use x147_assess::evidence;
 use x147_assess::view::View;
 use x147_core::table::{Kind, Table};
 use x147_core::time::{Interval, Timestamp};
+use x147_pipeline::LabelType;
 use x147_store::catalog::SourceId;
 use x147_store::columns::{self, Times, optional, required, timestamps};
 use x147_store::corrections::LatestWins;
@@ -43,7 +44,17 @@ pub fn shown_columns(view: &View, table: Table) -> Result<Vec<(String, DataType)
     let labels =
         if table == Table::Inventory { inventory::labels(&view.catalog)? } else { Vec::new() };
     let own = table.columns().map(|column| (column.name.to_owned(), shown(column.kind)));
-    Ok(own.chain(labels.iter().map(|label| (shown_name(label), DataType::Utf8))).collect())
+    Ok(own.chain(labels.iter().map(|label| (shown_name(label), label_type(view, label)))).collect())
+}
+
+/// A label is a number if any inventory source says so. Labels are stored as text, and [`crate::scan`] converts them.
+fn label_type(view: &View, label: &str) -> DataType {
+    let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let mut types = view.sources_of(Table::Inventory).flat_map(|(_, source)| &source.types);
+    match types.any(|(name, kind)| *kind == LabelType::Number && letters(name) == letters(label)) {
+        true => DataType::Float64,
+        false => DataType::Utf8,
+    }
 }
 
 /// Stored rows as SQL shows them: choices spelt out, and the documented defaults filled in.

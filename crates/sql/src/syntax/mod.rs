@@ -1,0 +1,67 @@
+//! A statement between parsing and planning: bounded in size, free of what DataFusion would ignore, and named for people.
+
+mod refusals;
+mod rewrites;
+mod size;
+
+use std::ops::ControlFlow;
+
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{Ident, ObjectName, VisitMut, VisitorMut};
+pub use refusals::check_calls;
+pub use rewrites::{COPY_NUMBER, NUMBERED};
+pub use size::{check_tokens, too_long};
+use x147_store::{Error, Result};
+
+type Flow = ControlFlow<Box<Error>>;
+
+pub fn prepare(statement: &mut Statement) -> Result<()> {
+    visit(statement, &mut size::Size::default())?;
+    visit(statement, &mut refusals::Ignored)?;
+    visit(statement, &mut rewrites::Spelling)?;
+    visit(statement, &mut rewrites::Meaning)
+}
+
+fn visit(
+    statement: &mut Statement,
+    visitor: &mut impl VisitorMut<Break = Box<Error>>,
+) -> Result<()> {
+    match statement {
+        Statement::Statement(inner) => {
+            inner.visit(visitor).break_value().map_or(Ok(()), |error| Err(*error))
+        }
+        Statement::Explain(explain) => visit(&mut explain.statement, visitor),
+        Statement::CopyTo(_) => Err(reads_only()),
+        Statement::CreateExternalTable(_) | Statement::Reset(_) => Ok(()),
+    }
+}
+
+pub fn reads_only() -> Error {
+    Error::Query(
+        "SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result"
+            .into(),
+    )
+}
+
+fn stop(error: Error) -> Flow {
+    Flow::Break(Box::new(error))
+}
+
+/// A name as SQL compares it.
+fn folded(name: &Ident) -> String {
+    if name.quote_style.is_some() { name.value.clone() } else { name.value.to_lowercase() }
+}
+
+fn last_part(name: &ObjectName) -> String {
+    name.0.last().and_then(|part| part.as_ident()).map(folded).unwrap_or_default()
+}
+
+/// `name`, or else the first of `name_2`, `name_3` and so on that `taken` lacks. It is then taken too.
+pub fn distinct_name(name: &str, taken: &mut foldhash::HashSet<String>) -> String {
+    let (mut distinct, mut copy) = (name.to_owned(), 1);
+    while !taken.insert(distinct.clone()) {
+        copy += 1;
+        distinct = format!("{name}_{copy}");
+    }
+    distinct
+}
