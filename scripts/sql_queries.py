@@ -150,7 +150,8 @@ class Writer:
         join = self.pick(["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN"])
         if self.dice.random() < 0.25:
             tables = f"{a.sql} {join} {b.sql} USING (vc_id)"
-            return Query(f"SELECT {self.pick(['vc_id', b.key])}, {self.value(b)} FROM {tables}")
+            key = self.pick(["vc_id", "vc_id", b.key])
+            return Query(f"SELECT {key}, {self.value(b)} FROM {tables}")
         on = self.pick([f"{a.key} = {b.key}"] * 2 + [f"{self.text(a)} = {self.text(b)}"])
         on += self.pick(["", f" AND {self.test(b)}", f" AND {self.number(a)} < {self.number(b)}"])
         tables = f"{a.sql} {join} {b.sql} ON {on}"
@@ -188,6 +189,8 @@ class Writer:
             f"{start} {first}",
             f"{start} {first} AND {second}",
             f"{start} {first} OR {self.test(a)}",
+            f"{start} {first} OR {second}",
+            f"{start} NOT ({first})",
             f"SELECT {a.key}, {first} FROM {a.sql}",
             f"SELECT {a.key}, {self.scalar(a)}, {self.scalar(self.pick([a, None]))} FROM {a.sql}",
         ]))  # fmt: skip

@@ -19,13 +19,13 @@ fn values_are_plain_and_read_back_exactly() {
     );
     assert_eq!(
         project.rows(query),
-        ["0.00000000000000000001,0.30000000000000004,,\"a,\"\"b\"\"\",2026-07-01T00:00:00.500Z"]
+        ["0.00000000000000000001,0.30000000000000004,,\"a,\"\"b\"\"\",2026-07-01T00:00:00.500"]
     );
     let json: serde_json::Value =
         serde_json::from_str(&project.ok(&["sql", "--format", "json", query])).unwrap();
     assert_eq!(
         json,
-        serde_json::json!([{"x": 1e-20, "y": 0.1 + 0.2, "n": null, "s": "a,\"b\"", "t": "2026-07-01T00:00:00.500Z"}])
+        serde_json::json!([{"x": 1e-20, "y": 0.1 + 0.2, "n": null, "s": "a,\"b\"", "t": "2026-07-01T00:00:00.500"}])
     );
     assert_eq!(project.ok(&["sql", "--format", "json", "SELECT 1 WHERE false"]), "[]\n");
     assert_eq!(
@@ -109,6 +109,7 @@ fn the_shell_completes_continues_helps_cancels_and_remembers() {
     let mut shell = project
         .command(&["sql"])
         .env("TERM", "xterm")
+        .env("PAGER", "sed s/^/paged:/")
         .env("XDG_STATE_HOME", project.path("state"))
         .stdin(stdin)
         .stdout(stdout)
@@ -145,6 +146,10 @@ fn the_shell_completes_continues_helps_cancels_and_remembers() {
     see("unavailable_s, causes");
     enter("SELECT * FROM nowhere;\r");
     see("error: ");
+    enter("SELECT * FROM generate_series(1, 1000000000000);\r");
+    see("paged:");
+    see("(the first 1,000 rows of more");
+    enter(".rows 0\r");
     enter("SELECT * FROM generate_series(1, 1000000000000);\r");
     see("2000");
     kill(nix::unistd::Pid::from_raw(shell.id() as i32), Signal::SIGINT).unwrap();

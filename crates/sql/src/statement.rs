@@ -87,6 +87,7 @@ pub fn parse(sql: &str, parameters: &[(&str, Argument)]) -> Result<Vec<Statement
     }
     free_column_names(&mut bound);
     syntax::check_tokens(&bound)?;
+    syntax::bind_distinct_from(&mut bound);
     let mut parser = DFParserBuilder::new(describe_calls(bound)).build().map_err(plain)?;
     let mut statements = Vec::from(parser.parse_statements().map_err(plain)?);
     statements.iter_mut().try_for_each(syntax::prepare)?;

@@ -4,6 +4,7 @@
 //! coercion: each expression is coerced and mended before the one that holds it.
 
 mod integers;
+mod nulls;
 mod zones;
 
 use std::sync::Arc;
@@ -71,6 +72,15 @@ impl AnalyzerRule for Mends {
         let mended = plan.transform_up_with_subqueries(|step| {
             let (schema, names) = (merge_schema(&step.inputs()), NamePreserver::new(&step));
             let step = step.map_expressions(|whole| self.expression(whole, &schema, &names))?.data;
+            let step = match step {
+                LogicalPlan::Filter(_) => {
+                    step.map_expressions(|whole| {
+                        nulls::memberships(whole, true).map(Transformed::yes)
+                    })?
+                    .data
+                }
+                other => other,
+            };
             let step = TypeCoercionRewriter::new(&schema).coerce_plan(step)?.recompute_schema()?;
             Ok(Transformed::yes(integers::sums(step, &schema)?))
         })?;

@@ -3,13 +3,16 @@
 mod refusals;
 mod rewrites;
 mod size;
+mod using;
 
 use std::ops::ControlFlow;
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{Ident, ObjectName, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 pub use refusals::check_calls;
-pub use rewrites::{COPY_NUMBER, NUMBERED};
+pub use rewrites::{COPY_NUMBER, NUMBERED, bind_distinct_from};
 pub use size::{check_tokens, too_long};
 use x147_store::{Error, Result};
 
@@ -19,7 +22,8 @@ pub fn prepare(statement: &mut Statement) -> Result<()> {
     visit(statement, &mut size::Size::default())?;
     visit(statement, &mut refusals::Ignored)?;
     visit(statement, &mut rewrites::Spelling)?;
-    visit(statement, &mut rewrites::Meaning)
+    visit(statement, &mut rewrites::Meaning)?;
+    visit(statement, &mut using::Using::default())
 }
 
 fn visit(
@@ -41,6 +45,14 @@ pub fn reads_only() -> Error {
         "SQL here only reads. `x147 run` and `x147 lake` change the lake, and `--out` saves a result"
             .into(),
     )
+}
+
+/// A piece of our own SQL, to hang parts of the user's on.
+fn template<T>(
+    sql: &str,
+    parse: fn(&mut Parser) -> std::result::Result<T, ParserError>,
+) -> Option<T> {
+    parse(&mut Parser::new(&GenericDialect).try_with_sql(sql).ok()?).ok()
 }
 
 fn stop(error: Error) -> Flow {

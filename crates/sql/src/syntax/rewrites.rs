@@ -1,12 +1,12 @@
 //! Turning what a user wrote into what makes DataFusion give its meaning.
 
 use datafusion::sql::sqlparser::ast::{
-    DataType, Expr, Ident, LimitClause, ObjectName, Query, Select, SelectFlavor, SelectItem,
-    SetExpr, SetOperator, SetQuantifier, TableAlias, TableFactor, TableFunctionArgs, TimezoneInfo,
-    TypedString, Value, VisitorMut,
+    BinaryOperator, DataType, Expr, Ident, LimitClause, ObjectName, Query, Select, SelectFlavor,
+    SelectItem, SetExpr, SetOperator, SetQuantifier, TableAlias, TableFactor, TableFunctionArgs,
+    TimezoneInfo, TypedString, Value, VisitorMut,
 };
-use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::keywords::Keyword;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use x147_store::Error;
 
 use super::size::no_rows;
@@ -15,6 +15,31 @@ use super::{Flow, distinct_name, folded, last_part, stop};
 /// The planner gives a subquery of this alias one more column, which counts the copies of each row.
 pub const NUMBERED: &str = "_numbered";
 pub const COPY_NUMBER: &str = "_copy";
+
+const DISTINCT: &str = "IS DISTINCT FROM";
+const NOT_DISTINCT: &str = "IS NOT DISTINCT FROM";
+
+/// The parser takes `a IS DISTINCT FROM b AND c` for `a IS DISTINCT FROM (b AND c)`. As one token it binds as an operator should.
+pub fn bind_distinct_from(tokens: &mut Vec<TokenWithSpan>) {
+    use Keyword::{FROM, IS, NOT};
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    let keywords: Vec<_> =
+        tokens
+            .iter()
+            .map(|token| {
+                if let Token::Word(word) = &token.token { word.keyword } else { Keyword::NoKeyword }
+            })
+            .collect();
+    for at in (0..keywords.len()).rev() {
+        let (operator, words) = match keywords[at..] {
+            [IS, Keyword::DISTINCT, FROM, ..] => (DISTINCT, 3),
+            [IS, NOT, Keyword::DISTINCT, FROM, ..] => (NOT_DISTINCT, 4),
+            _ => continue,
+        };
+        tokens[at].token = Token::CustomBinaryOperator(operator.into());
+        tokens.drain(at + 1..at + words);
+    }
+}
 
 /// Gives each thing that can be written in several ways one spelling.
 pub struct Spelling;
@@ -64,6 +89,19 @@ impl VisitorMut for Spelling {
     }
 
     fn pre_visit_expr(&mut self, expression: &mut Expr) -> Flow {
+        if let Expr::BinaryOp { left, op: BinaryOperator::Custom(operator), right } = expression {
+            let mut sides = || {
+                [&mut *left, &mut *right]
+                    .map(|side| std::mem::replace(side, Box::new(Expr::value(Value::Null))))
+            };
+            match (operator.as_str(), sides()) {
+                (DISTINCT, [left, right]) => *expression = Expr::IsDistinctFrom(left, right),
+                (NOT_DISTINCT, [left, right]) => *expression = Expr::IsNotDistinctFrom(left, right),
+                _ => {
+                    return stop(Error::Query(format!("the operator {operator} is not supported")));
+                }
+            }
+        }
         if let Expr::Function(call) = expression
             && let [name] = &call.name.0[..]
             && name.as_ident().is_some_and(|name| name.quote_style.is_none())
@@ -176,8 +214,7 @@ fn name_calls(select: &mut Select) {
 
 /// `template` with `body` as the one subquery in its FROM.
 fn around(template: &str, body: SetExpr) -> Option<SetExpr> {
-    let mut outer =
-        *Parser::new(&GenericDialect).try_with_sql(template).ok()?.parse_query().ok()?.body;
+    let mut outer = *super::template(template, |parser| parser.parse_query())?.body;
     let SetExpr::Select(select) = &mut outer else { return None };
     let TableFactor::Derived { subquery, .. } = &mut select.from.first_mut()?.relation else {
         return None;
