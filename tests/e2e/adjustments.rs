@@ -80,10 +80,7 @@ fn the_report_and_explain_list_each_ruling() {
         "{listed}"
     );
     let explained = project.ok(&["explain", "a", "--period", DAY]);
-    assert!(
-        explained.contains("See the router's log") && explained.contains("r.csv:2"),
-        "{explained}"
-    );
+    assert!(explained.contains("available by NOC: See the router's log"), "{explained}");
 }
 
 #[test]

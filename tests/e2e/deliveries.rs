@@ -120,7 +120,7 @@ fn new_thresholds_are_announced_and_applied_to_stored_records_and_history_keeps_
     std::fs::remove_file(project.path("in/1.csv")).unwrap();
     project.pipeline(&format!("{BLOCKS}\nassess: {{bridge: 0s, thresholds: {{c1: 0.2}}}}"));
     assert!(
-        project.expect(0, &["sql", "SELECT 1"]).stderr.contains("`x147 run` applies the change")
+        project.expect(0, &["sql", "SELECT 1"]).stderr.contains("`x147 run` brings it up to date")
     );
     assert!(
         project

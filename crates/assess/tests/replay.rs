@@ -48,7 +48,11 @@ fn each_table_has_its_own_window_and_the_widest_source_sets_it() {
         |table, longest| replay_window(table, &sources).around(Interval::at(minute(20)), longest);
     let just_after = |number| minute(number) + MICROSECOND;
     assert_eq!(around(Table::Probes, Duration::ZERO), Interval::new(minute(20), just_after(27)));
-    assert_eq!(around(Table::Counters, Duration::ZERO), Interval::new(minute(10), just_after(30)));
+    // A poll bears on blocks an hour and two gaps back, and on those an hour and a half and a gap ahead.
+    assert_eq!(
+        around(Table::Counters, Duration::ZERO),
+        Interval::new(minute(-60), just_after(120))
+    );
     assert_eq!(around(Table::Accounting, 5 * MINUTE), Interval::new(minute(20), minute(25)));
 }
 
