@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from append import append
 from cluster import nodes
 from measure import Bench, Job, size_mib, true_period
 from table import Row
@@ -143,5 +144,5 @@ def cluster(bench: Bench) -> Iterator[Row]:
 
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     case.__name__: case
-    for case in (duckdb, ragged, counters, gzip, memory, nights, status, scaling, cluster)
+    for case in (duckdb, ragged, counters, gzip, append, memory, nights, status, scaling, cluster)
 }

@@ -26,6 +26,7 @@ class Process:
     output: str
     seconds: float
     peak_mib: float
+    processor_s: float
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def spawn(folder: Path, *command: str | Path) -> Process:
             words = " ".join(map(str, command))
             raise BenchError(f"{words} exited with {child.returncode}: {errors.read()[-2000:]}")
         unit = 1 if sys.platform == "darwin" else 1024
-        return Process(output.read(), seconds, usage.ru_maxrss * unit / MIB)
+        peak_mib, processor_s = usage.ru_maxrss * unit / MIB, usage.ru_utime + usage.ru_stime
+        return Process(output.read(), seconds, peak_mib, processor_s)
 
 
 def size_mib(folder: Path) -> float:

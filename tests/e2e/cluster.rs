@@ -160,11 +160,15 @@ fn a_run_fails_with_its_scheduler_and_the_next_completes() {
     project.ok(&nodes.run("5"));
     assert_eq!(figures(&nodes.client(project.engine())), expected);
 
-    let sql =
-        |query| project.expect(1, &["sql", "--cluster", &nodes.scheduler.address, query]).stderr;
-    assert!(
-        sql("SELECT lag(time) IGNORE NULLS OVER (ORDER BY line) FROM probes")
-            .contains("IGNORE NULLS")
-    );
-    assert!(sql("SELECT sum(sent) FILTER (WHERE line > 3) OVER () FROM probes").contains("FILTER"));
+    // Ballista would drop part of the first two, lacks the third's function, and would refuse the fourth's row.
+    for query in [
+        "SELECT sum(x) FROM (SELECT lag(nullif(sent, 0)) IGNORE NULLS OVER (ORDER BY vc_id, time) AS x FROM probes)",
+        "SELECT max(x) FROM (SELECT sum(sent) FILTER (WHERE line > 3) OVER () AS x FROM probes)",
+        "SELECT sum(cardinality(timeline)) FROM vc_timelines('2026-07')",
+        "SELECT repeat(min(vc_id), 2000000) FROM probes",
+    ] {
+        let there =
+            project.ok(&["sql", "--cluster", &nodes.scheduler.address, "--format", "csv", query]);
+        assert!(there == project.ok(&["sql", "--format", "csv", query]), "{query}");
+    }
 }

@@ -14,7 +14,10 @@ mod examples;
 mod faults;
 mod filing;
 mod frozen;
+mod identity;
 mod inputs;
+mod limits;
+mod lives;
 mod manual;
 mod models;
 mod network;
@@ -27,6 +30,7 @@ mod sampling;
 mod sla;
 
 mod slt;
+mod source_edits;
 mod sql_command;
 mod stores;
 mod synthetic;

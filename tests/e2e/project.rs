@@ -89,6 +89,23 @@ impl Project {
         std::fs::write(self.path(name), contents).unwrap();
     }
 
+    pub fn append(&self, name: &str, lines: &str) {
+        self.write(name, self.read(name) + lines);
+    }
+
+    pub fn rename(&self, from: &str, to: &str) {
+        std::fs::create_dir_all(self.path(to).parent().unwrap()).unwrap();
+        std::fs::rename(self.path(from), self.path(to)).unwrap();
+    }
+
+    /// Replaces a file by a gzip of it.
+    pub fn gzip(&self, from: &str, to: &str) {
+        let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        std::io::copy(&mut std::fs::File::open(self.path(from)).unwrap(), &mut packer).unwrap();
+        self.write(to, packer.finish().unwrap());
+        std::fs::remove_file(self.path(from)).unwrap();
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap()
     }

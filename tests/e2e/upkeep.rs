@@ -145,3 +145,99 @@ fn replacing_or_rereading_a_file_after_expiry_loses_nothing() {
     project.run();
     assert_eq!(project.rows("SELECT unavailable_s FROM outages('2020')"), ["900"]);
 }
+
+#[test]
+fn a_retraction_is_undone_from_its_snapshot_or_else_from_its_file() {
+    let project = corrected();
+    lake(&project, &["retract", "in/1.csv"]);
+    project.rename("in/1.csv", "aside.csv");
+    assert_eq!(project.doubts("2026-07").len(), 1);
+    assert_eq!(lake(&project, &["restore", "in/1.csv"])["rows"], 2);
+    assert_eq!(
+        (outages(&project), project.doubts("2026-07")),
+        (vec!["a,300".into(), "b,300".into()], vec![])
+    );
+    assert!(project.expect(1, &["lake", "restore", "1"]).stderr.contains("no retracted delivery"));
+
+    lake(&project, &["retract", "1"]);
+    lake(&project, &["expire", "--snapshots", "0s"]);
+    assert!(project.expect(1, &["lake", "restore", "1"]).stderr.contains("Put the file back"));
+    project.rename("aside.csv", "in/1.csv");
+    assert_eq!(lake(&project, &["restore", "1"])["to_read"], 1);
+    project.run();
+    assert_eq!(outages(&project), ["a,300", "b,300"]);
+}
+
+#[test]
+fn an_age_in_m_is_refused_and_a_lake_without_its_snapshots_is_not_new() {
+    let project = corrected();
+    assert!(project.expect(2, &["lake", "expire", "--records", "13m"]).stderr.contains("403d"));
+    std::fs::remove_dir_all(project.path("lake/snapshots")).unwrap();
+    for command in [&["run"][..], &["lake", "expire"]] {
+        assert!(project.expect(1, command).stderr.contains("but no snapshots"));
+    }
+}
+
+#[test]
+fn expiry_is_told_from_damage_and_a_long_block_holds_back_only_its_own_day() {
+    let project = corrected();
+    project.write(
+        "in/3.csv",
+        "vc_id,start,duration_s,offered_c,delivered_c\nc,2026-07-03T00:00:00Z,864000,9,9\n",
+    );
+    project.run();
+    lake(&project, &["expire", "--records", "2026-07-08"]);
+    assert_eq!(project.rows("SELECT vc_id FROM accounting"), ["c"]);
+    let then = project.expect(
+        0,
+        &["sql", "--as-of", "2", "--format", "csv", "SELECT count(*) AS n FROM accounting"],
+    );
+    assert!(then.stdout == "n\n0\n" && then.stderr.contains("have expired since snapshot 2"));
+    assert!(
+        project.ok(&["explain", "b", "--period", "2026-07", "--as-of", "2"]).contains("expired")
+    );
+    lake(&project, &["check"]);
+}
+
+#[test]
+fn expired_days_keep_their_rules_and_a_report_declares_them_and_what_came_too_late() {
+    let pipeline = |rule: &str, covers: &str, c1: &str| {
+        format!("sources: [{{table: accounting, path: 'a*.csv'{rule}}}, {{table: status, path: s.csv, covers: {covers}}}]
+assess: {{thresholds: {{c1: {c1}}}}}\naudit: {{min_coverage: 0}}")
+    };
+    // Twenty bad seconds and then twenty good ones.
+    let seconds = |day: u32| {
+        let line =
+            |at| format!("a,2026-07-0{day}T00:00:{at:02}Z,1,9,{}\n", if at < 20 { 0 } else { 9 });
+        format!(
+            "vc_id,start,duration_s,offered_c,delivered_c\n{}",
+            (0..40).map(line).collect::<String>()
+        )
+    };
+    let status = "vc_id,time,state\ns,2026-07-01T23:00:00Z,down\ns,2026-07-02T01:00:00Z,up\n";
+    let project = Project::ran(
+        &pipeline(", rule: y1563", "2026-07", "0.1"),
+        &[("a1.csv", &seconds(1)), ("s.csv", status)],
+    );
+    lake(&project, &["expire", "--records", "2026-07-02"]);
+    let before = project.seconds("2026-07-01");
+    assert_eq!(before, ["a,86380,20,0", "s,82800,3600,0"]);
+
+    project.write("a2.csv", seconds(2) + "late,2026-07-01T12:00:00Z,1,9,0\n");
+    for rule in [", rule: y1563, n: 30", ""] {
+        project.pipeline(&pipeline(rule, "2026-07-02", "0.2"));
+        project.ok(&["run", "--metrics", &format!("{}.prom", rule.len())]);
+        assert_eq!(project.seconds("2026-07-01"), before);
+    }
+    assert_eq!(outages(&project), ["a,20", "a,20", "s,7200"]);
+    assert!(project.read("20.prom").contains("x147_run_rows_too_old 1\n"));
+    assert!(project.read("20.prom").contains("x147_audit_rows{audit=\"rows_too_old\"} 1\n"));
+
+    project.ok(&["report", "--period", "2026-07-01/2026-07-03", "--out", "r"]);
+    let report: Value = serde_json::from_str(&project.read("r/report.json")).unwrap();
+    let (methods, then) = (&report["methods"], &report["methods"]["expired"][0]);
+    assert_eq!([&methods["thresholds"]["c1"], &then["thresholds"]["c1"]], ["0.2", "0.1"]);
+    assert_eq!(then["evidence"][0]["settings"]["rule"], "y1563");
+    assert_eq!(report["quality"]["inputs"][0]["too_old"], 1);
+    assert!(project.read("r/report.html").contains("under other rules than those above"));
+}

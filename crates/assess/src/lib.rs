@@ -5,6 +5,7 @@
 
 pub mod blocks;
 pub mod doubts;
+pub mod eras;
 pub mod evidence;
 pub mod history;
 pub mod pending;

@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use x147_core::Edition;
 use x147_core::period::Period;
 use x147_core::table::{Kind, Table};
-use x147_core::time::Timestamp;
+use x147_core::time::{Interval, Timestamp};
 use x147_pipeline::{Pipeline, Source};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, SourceId, sources};
 use x147_store::workers::Workers;
 
+use crate::eras::{self, Era};
 use crate::pending::{self, Pending};
 
 #[derive(Debug)]
@@ -20,6 +21,8 @@ pub struct View {
     pub pipeline: Pipeline,
     /// By id: as the snapshot has them, but for the settings that apply as periods are read.
     pub sources: Vec<Source>,
+    /// The rules of the expired days, oldest first.
+    pub expired: Vec<Era>,
     /// Scheduled time is only the time when the inventory row in force has these values.
     pub only: BTreeMap<String, String>,
     /// What the pipeline asks for that only a run can give.
@@ -51,7 +54,17 @@ impl View {
                     (current.covers.clone(), current.initial, current.max_age);
             }
         }
-        Ok(Self { catalog, pipeline, sources, only, pending, edition: Edition::CURRENT, workers })
+        let expired = eras::expired(&catalog)?;
+        Ok(Self {
+            catalog,
+            pipeline,
+            sources,
+            expired,
+            only,
+            pending,
+            edition: Edition::CURRENT,
+            workers,
+        })
     }
 
     pub fn period(&self, text: &str) -> Result<Period> {
@@ -109,5 +122,33 @@ impl View {
     pub fn has(&self, table: Table) -> bool {
         self.pipeline.sources.iter().any(|source| source.table == table)
             || self.sources_of(table).next().is_some()
+    }
+}
+
+impl View {
+    /// The eras of expired days that `period` touches. Under the first edition, today's rules spoke for all days.
+    pub fn expired_eras(&self, period: Interval) -> impl Iterator<Item = &Era> {
+        self.expired
+            .iter()
+            .filter(move |era| self.edition != Edition::FIRST && era.span.overlaps(period))
+    }
+
+    /// A source's settings over all time. Neighbouring stretches are one, under the later settings,
+    /// where those `would_do` for the earlier stretch and its settings.
+    pub fn settings_over_time(
+        &self,
+        id: usize,
+        would_do: impl Fn(&Source, Interval, &Source) -> bool,
+    ) -> Vec<(Interval, &Source)> {
+        let mut all = Vec::from_iter(self.sources.get(id).map(|source| (Interval::ALWAYS, source)));
+        for era in Vec::from_iter(self.expired_eras(Interval::ALWAYS)).into_iter().rev() {
+            if let Some((then, (span, later))) = era.sources.get(id).zip(all.last_mut())
+                && !would_do(later, era.span, then)
+            {
+                span.start = era.span.end;
+                all.push((Interval::new(Interval::ALWAYS.start, era.span.end), then));
+            }
+        }
+        all
     }
 }

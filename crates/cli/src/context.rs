@@ -112,6 +112,12 @@ pub fn warn_if_behind(why: Option<String>) {
 pub fn session(engine: &Engine, options: ViewOptions) -> Result<Session> {
     let session = engine.session(options)?;
     warn_if_behind(session.awaits_run());
+    if let Some(day) = session.view.catalog.expired_since() {
+        output::warn(&format!(
+            "raw records before {day} have expired since snapshot {}. Its figures are as they were, and its input tables lack those rows",
+            session.snapshot()
+        ));
+    }
     Ok(session)
 }
 

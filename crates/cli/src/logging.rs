@@ -56,6 +56,7 @@ impl Visit for Fields {
 
 impl Lines {
     fn print(&self, line: &str) {
+        let line = output::harmless(line, &[]);
         writeln!(std::io::stderr(), "[{:8.3}s] {line}", self.began.elapsed().as_secs_f64()).ok();
     }
 }

@@ -36,5 +36,10 @@ struct Arguments {
 fn main() -> ExitCode {
     let Arguments { command, context } = Arguments::parse();
     logging::start(context.verbose);
-    command.run(&context).map_or_else(output::fail, |()| ExitCode::SUCCESS)
+    let run = move || command.run(&context).map_or_else(output::fail, |()| ExitCode::SUCCESS);
+    // SQL is parsed and planned recursively, and the main thread's stack is as small as the system likes.
+    match std::thread::Builder::new().stack_size(64 << 20).spawn(run) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(cause) => output::fail(cause.into()),
+    }
 }

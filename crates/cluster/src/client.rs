@@ -24,6 +24,7 @@ use x147_store::{Error, Result};
 use crate::codec::Codec;
 use crate::handshake::{self, HandshakeError};
 use crate::ingest;
+use crate::results::Planner;
 
 /// A scheduler, and how finely to cut the work that it is given.
 #[derive(Clone, Debug)]
@@ -33,12 +34,16 @@ pub struct Cluster {
     partitions: usize,
 }
 
+/// A batch travels as one message, and Arrow allows it 2 GiB of text.
+pub(crate) const MESSAGE_BYTES: u32 = i32::MAX as u32;
+
 /// The settings that every node and client starts from.
 pub(crate) fn config() -> SessionConfig {
     x147_sql::tuned(SessionConfig::new_with_ballista())
         // Neither is known to be safe when a task is lost and run again.
         .with_ballista_adaptive_query_planner(false)
         .set_bool("datafusion.execution.enable_file_stream_work_stealing", false)
+        .with_ballista_grpc_client_max_message_size(MESSAGE_BYTES as usize)
         // One partition a task, so that a lost executor costs little and slow ones hold up nobody.
         .set_u64("ballista.scheduler.max_partitions_per_task", 1)
 }
@@ -62,7 +67,7 @@ impl Remote for Cluster {
         let config = config().with_target_partitions(self.partitions);
         let (url, codec) = (format!("http://{}", self.scheduler), Arc::new(Codec::client()));
         let planner = BallistaQueryPlanner::<LogicalPlanNode>::with_extension(
-            url,
+            url.clone(),
             config.ballista_config(),
             codec,
         );
@@ -70,7 +75,7 @@ impl Remote for Cluster {
         SessionStateBuilder::new()
             .with_config(config)
             .with_optimizer_rules(rules)
-            .with_query_planner(Arc::new(planner))
+            .with_query_planner(Arc::new(Planner { url, ballista: planner }))
     }
 
     fn partitions(&self) -> usize {
@@ -78,8 +83,7 @@ impl Remote for Cluster {
     }
 
     fn accepts(&self, plan: &LogicalPlan) -> Result<bool> {
-        check_plan(plan)?;
-        Ok(!is_bound_here(plan)?)
+        Ok(!is_bound_here(plan)? && is_carried_faithfully(plan)?)
     }
 
     fn explain(&self, error: Error) -> Error {
@@ -115,41 +119,28 @@ fn is_bound_here(plan: &LogicalPlan) -> Result<bool> {
     Ok(bound)
 }
 
-/// Refuses a plan that would lose part of its meaning, or could not travel, on its way to the executors.
-fn check_plan(plan: &LogicalPlan) -> Result<()> {
-    let mut lost = None;
+/// Whether a plan can travel to the executors without losing part of its meaning.
+fn is_carried_faithfully(plan: &LogicalPlan) -> Result<bool> {
+    let ignores_nulls = Some(NullTreatment::IgnoreNulls);
+    let is_lost = |part: &Expr| {
+        Ok(match part {
+            Expr::AggregateFunction(call) => call.params.null_treatment == ignores_nulls,
+            Expr::WindowFunction(call) => {
+                call.params.null_treatment == ignores_nulls || call.params.filter.is_some()
+            }
+            _ => false,
+        })
+    };
+    let mut lost = false;
     plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::RecursiveQuery(_) = node {
-            lost = Some("a recursive query");
-        }
+        lost |= matches!(node, LogicalPlan::RecursiveQuery(_));
         node.apply_expressions(|expression| {
-            expression.apply(|part| {
-                let ignores_nulls = Some(NullTreatment::IgnoreNulls);
-                match part {
-                    Expr::AggregateFunction(call)
-                        if call.params.null_treatment == ignores_nulls =>
-                    {
-                        lost = Some("IGNORE NULLS")
-                    }
-                    Expr::WindowFunction(call) if call.params.null_treatment == ignores_nulls => {
-                        lost = Some("IGNORE NULLS")
-                    }
-                    Expr::WindowFunction(call) if call.params.filter.is_some() => {
-                        lost = Some("FILTER on a window function")
-                    }
-                    _ => {}
-                }
-                Ok(TreeNodeRecursion::Continue)
-            })
+            lost |= expression.exists(is_lost)?;
+            Ok(TreeNodeRecursion::Continue)
         })
     })
     .map_err(plain)?;
-    let refusal = |what| {
-        Err(Error::Query(format!(
-            "Ballista does not carry {what} to its executors faithfully. Rewrite the query, or run it without --cluster"
-        )))
-    };
-    lost.map_or(Ok(()), refusal)
+    Ok(!lost)
 }
 
 /// The message inside a failed job's report, which Ballista wraps in layers of Rust's debug spelling.

@@ -38,6 +38,8 @@ const PREFIX: &str = "\0x147 ";
 struct SentTable {
     lake: String,
     snapshot: u64,
+    /// A later snapshot, which says what has expired since.
+    seen_from: Option<u64>,
     pipeline: serde_json::Value,
     folder: PathBuf,
     only: BTreeMap<String, String>,
@@ -79,6 +81,7 @@ impl SentTable {
         Self {
             lake: view.catalog.lake.store().location().to_owned(),
             snapshot: view.catalog.number,
+            seen_from: view.catalog.seen_from(),
             pipeline: view.pipeline.to_json(),
             folder: view.pipeline.folder.clone(),
             only: view.only.clone(),
@@ -103,10 +106,10 @@ impl Codec {
             .clone()
             .ok_or_else(|| Error::Internal("a client was sent a table".into()))?;
         let lake = Lake::new(Store::open(&sent.lake)?);
-        let catalog = if sent.snapshot == 0 {
-            Catalog::empty(&lake)
-        } else {
-            Catalog::numbered(&lake, sent.snapshot)?
+        let catalog = match (sent.snapshot, sent.seen_from) {
+            (0, _) => Catalog::empty(&lake),
+            (number, None) => Catalog::numbered(&lake, number)?,
+            (number, Some(later)) => Catalog::numbered(&lake, later)?.earlier(number)?,
         };
         let view = Arc::new(View::new(
             catalog,

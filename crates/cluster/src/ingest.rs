@@ -162,7 +162,7 @@ fn rows(layer: Layer, vcs: &[NameId], records: &NewRecords, names: &Names) -> Re
 
 /// The candidates in up to `parts` consecutive runs of about equal size.
 fn tasks(candidates: &[Candidate], parts: usize) -> Vec<Vec<Candidate>> {
-    let size = |candidate: &Candidate| u128::from(candidate.file.bytes) + 1;
+    let size = |candidate: &Candidate| u128::from(candidate.bytes()) + 1;
     let (total, mut before) = (candidates.iter().map(size).sum::<u128>(), 0);
     let mut tasks = vec![Vec::new(); parts];
     for candidate in candidates {

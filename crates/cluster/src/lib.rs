@@ -5,6 +5,7 @@ mod codec;
 mod handshake;
 mod ingest;
 mod nodes;
+mod results;
 
 pub use client::Cluster;
 pub use handshake::HandshakeError;

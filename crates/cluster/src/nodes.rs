@@ -10,14 +10,15 @@ use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::create_scheduler;
+use datafusion::execution::SessionStateBuilder;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use x147_sql::new_runtime;
 use x147_store::workers::{Resources, Workers};
 use x147_store::{Error, Result};
 
-use crate::client::config;
+use crate::client::{MESSAGE_BYTES, config};
 use crate::codec::Codec;
-use crate::handshake;
+use crate::{handshake, results};
 
 #[derive(Clone, Debug)]
 pub struct SchedulerOptions {
@@ -66,6 +67,10 @@ pub fn run_scheduler(options: &SchedulerOptions, listening: impl FnOnce(SocketAd
         executor_timeout_seconds: options.executor_timeout.as_secs(),
         expire_dead_executor_interval_seconds: 1,
         no_executors_grace_period_seconds: options.executor_timeout.as_secs(),
+        finished_job_data_clean_up_interval_seconds: results::KEPT_FOR.as_secs(),
+        grpc_server_max_decoding_message_size: MESSAGE_BYTES,
+        grpc_server_max_encoding_message_size: MESSAGE_BYTES,
+        grpc_client_max_message_size: MESSAGE_BYTES,
         override_config_producer: Some(Arc::new(config)),
         override_logical_codec: Some(codec.clone()),
         override_physical_codec: Some(codec),
@@ -134,6 +139,12 @@ pub fn run_executor(options: &ExecutorOptions, starting: impl FnOnce(SocketAddr)
             vcores: all.threads,
             work_dir: Some(shuffles.path().display().to_string()),
             executor_heartbeat_interval_seconds: 1,
+            grpc_max_decoding_message_size: MESSAGE_BYTES,
+            grpc_max_encoding_message_size: MESSAGE_BYTES,
+            // Ballista's own list lacks the array functions.
+            override_function_registry: Some(Arc::new(
+                (&SessionStateBuilder::new().with_default_features().build()).into(),
+            )),
             memory_pool_size: Some(all.memory as u64 / 3),
             override_config_producer: Some(Arc::new(config)),
             override_logical_codec: Some(codec.clone()),

@@ -12,6 +12,7 @@ pub mod figures;
 pub mod incident;
 pub mod lag;
 pub mod marks;
+pub mod panics;
 pub mod percent;
 pub mod period;
 pub mod port;

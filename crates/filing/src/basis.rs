@@ -9,8 +9,10 @@ use x147_core::Edition;
 use x147_core::schedule::Schedule;
 use x147_core::table::Table;
 use x147_core::time::Interval;
-use x147_pipeline::Source;
-use x147_report::figures::{Exclusion, ExclusionKind, Hours, Input, Method, Methods};
+use x147_pipeline::{Assess, Source};
+use x147_report::figures::{
+    Exclusion, ExclusionKind, ExpiredDays, Hours, Input, Instant, Judged, Method, Methods,
+};
 use x147_report::manifest;
 use x147_store::Result;
 use x147_store::catalog::{Delivery, DeliveryState};
@@ -57,15 +59,20 @@ pub fn inputs(view: &View, period: Interval) -> Result<(Vec<manifest::Delivery>,
             && (table.is_register() || delivery.time_range.is_some_and(near));
         // Nobody knows what time an unreadable file speaks of.
         let refused = delivery.state == DeliveryState::Refused
+            && delivery.withdrawn_in.is_none()
             && latest[&(delivery.source, &delivery.path)] == delivery.id;
-        if !bears && !refused {
+        let lost = delivery.state == DeliveryState::Active
+            && view.edition != Edition::FIRST
+            && delivery.dropped().is_some_and(|times| times.overlaps(period));
+        if !bears && !refused && !lost {
             continue;
         }
         let sum = sums
             .entry(*table)
             .or_insert_with(|| Input { table: table.name().to_owned(), ..Input::default() });
-        if refused {
-            sum.refused += 1;
+        sum.refused += u64::from(refused);
+        sum.too_old += if lost { delivery.too_old } else { 0 };
+        if !bears {
             continue;
         }
         sum.deliveries += 1;
@@ -105,18 +112,42 @@ fn method(view: &View, source: &Source) -> Method {
     }
 }
 
-/// Schedules and windows are described only if they excluded something, so a statement names nobody else's.
-pub fn methods(view: &View, period: Interval, exclusions: &[Exclusion]) -> Methods {
+/// `sources` are by id.
+fn judged(view: &View, sources: &[Source], assess: Assess) -> Judged {
     let mut evidence = Vec::new();
     for table in
         Table::ALL.into_iter().filter(|table| table.is_evidence() || *table == Table::Tests)
     {
-        for method in view.sources_of(table).map(|(_, source)| method(view, source)) {
+        // Tickets and tests never expire, so today's settings speak for all of them.
+        let then = |(id, now)| if table.expires() { sources.get(id as usize) } else { Some(now) };
+        for method in view.sources_of(table).filter_map(then).map(|source| method(view, source)) {
             if !evidence.contains(&method) {
                 evidence.push(method);
             }
         }
     }
+    let spelt = serde_json::to_value(assess).unwrap_or_default();
+    Judged {
+        evidence,
+        criteria: assess.rules.criteria.cause_names().map(String::from).collect(),
+        thresholds: serde_json::from_value(spelt["thresholds"].clone()).unwrap_or_default(),
+        idle: spelt["idle"].as_str().unwrap_or_default().to_owned(),
+    }
+}
+
+fn expired(view: &View, period: Interval) -> Vec<ExpiredDays> {
+    let mut all: Vec<ExpiredDays> = Vec::new();
+    for era in view.expired_eras(period) {
+        let (span, rules) = (era.span.intersect(period), judged(view, &era.sources, era.assess));
+        let start =
+            all.pop_if(|last| last.rules == rules).map_or(Instant(span.start), |last| last.start);
+        all.push(ExpiredDays { start, end: Instant(span.end), rules });
+    }
+    all
+}
+
+/// Schedules and windows are described only if they excluded something, so a statement names nobody else's.
+pub fn methods(view: &View, period: Interval, exclusions: &[Exclusion]) -> Methods {
     let described = |kind, name: &String, schedule: &Schedule| {
         let holidays =
             schedule.holidays.iter().filter(|day| schedule.zone.day(**day).overlaps(period));
@@ -134,11 +165,12 @@ pub fn methods(view: &View, period: Interval, exclusions: &[Exclusion]) -> Metho
     let spelt = serde_json::to_value(assess).unwrap_or_default();
     let word = |key: &str| spelt[key].as_str().unwrap_or_default().to_owned();
     let recurring = pipeline.recurring_maintenance().iter();
+    let expired = expired(view, period);
+    let last_day =
+        expired.last().filter(|days| days.end.0 == period.end).map(|days| days.rules.clone());
     Methods {
-        evidence,
-        criteria: assess.rules.criteria.cause_names().map(String::from).collect(),
-        thresholds: serde_json::from_value(spelt["thresholds"].clone()).unwrap_or_default(),
-        idle: word("idle"),
+        rules: last_day.unwrap_or_else(|| judged(view, &view.sources, assess)),
+        expired,
         unknown: word("unknown"),
         maintenance: word("maintenance"),
         bridge_s: assess.bridge.seconds(),

@@ -136,7 +136,9 @@ pub fn explain(session: &Session, vc: &str, period: &str) -> Result<Explanation>
     let Some(timeline) = &found.timeline else { return Err(no_such_vc(session, vc, &period)?) };
     let mut outages = Vec::new();
     let tally = Tally::with_outages(timeline.iter().copied(), assess.bridge, |outage| {
-        let expired = outage.span.start < session.view.catalog.unexpired().start;
+        let cutoff =
+            session.view.catalog.expired_since().or(session.view.catalog.head.retention_cutoff);
+        let expired = cutoff.is_some_and(|day| outage.span.start < day.interval().start);
         outages.push(ExplainedOutage { outage, records: Vec::new(), expired });
     });
     for record in records(session, vc, &found, &outages)? {

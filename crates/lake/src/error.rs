@@ -1,5 +1,7 @@
 //! What can go wrong with a lake or a source's location.
 
+use std::io::ErrorKind;
+
 use crate::FORMAT;
 
 #[derive(Debug, thiserror::Error)]
@@ -22,14 +24,40 @@ pub enum Error {
          Keep the lake in a folder, or on a store that does"
     )]
     NoConditionalPut { location: String },
+
+    #[error(
+        "{location} is on a file system that has neither hard links nor a rename that refuses to replace, so two runs could overwrite each other. \
+         Keep the lake on a local disk, on NFS or in a bucket"
+    )]
+    NoHardLinks { location: String },
+
+    #[error(
+        "cannot write {location}: the disk is full. `x147 lake expire` frees space, and works on a full disk"
+    )]
+    Full { location: String },
+
+    #[error(
+        "{location} has a lake's files but no snapshots, so it is not taken for a new lake. Restore its snapshots folder from a backup. \
+         To start again instead, empty it or set `lake:` to another place"
+    )]
+    NoSnapshots { location: String },
 }
 
 impl Error {
     pub(crate) fn store(
         doing: &'static str,
         location: impl Into<String>,
-        cause: impl std::error::Error,
+        cause: impl std::error::Error + 'static,
     ) -> Self {
+        let chain =
+            std::iter::successors(Some(&cause as &dyn std::error::Error), |error| error.source());
+        let mut kinds =
+            chain.filter_map(|error| Some(error.downcast_ref::<std::io::Error>()?.kind()));
+        if ["write", "sync"].contains(&doing)
+            && kinds.any(|kind| matches!(kind, ErrorKind::StorageFull | ErrorKind::QuotaExceeded))
+        {
+            return Self::Full { location: location.into() };
+        }
         let mut text = cause.to_string();
         for deeper in
             std::iter::successors(cause.source(), |error| error.source()).map(ToString::to_string)

@@ -13,6 +13,8 @@ use crate::{Error, FORMAT, Result, Store};
 
 const HINT: &str = "snapshots/latest";
 const PROBE: &str = "snapshots/probe";
+/// Marks a lake whose first snapshot is still to come, and whose files nothing needs.
+const NEW: &str = "snapshots/new";
 const NAME_DIGITS: usize = 24;
 
 /// An immutable file, with what it takes to notice any change to it.
@@ -198,7 +200,7 @@ impl Lake {
     /// Refuses a store that would let two writers both publish one number.
     pub fn check_writable(&self) -> Result<()> {
         if self.store.folder().is_some() {
-            return Ok(());
+            return self.store.announce_writer();
         }
         for _ in 0..2 {
             if let Created::AlreadyThere =
@@ -208,6 +210,31 @@ impl Lake {
             }
         }
         Err(Error::NoConditionalPut { location: self.store.location().into() })
+    }
+
+    /// Whether this is the only writer of a lake in a folder, so that no file is on its way into a snapshot.
+    /// Others then wait until it is done.
+    pub fn is_only_writer(&self) -> bool {
+        self.store.is_alone()
+    }
+
+    /// To be called before the first file of a lake is written.
+    pub fn begin(&self) -> Result<()> {
+        self.store.put(NEW, Bytes::from_static(b"x147\n"))?;
+        self.store.sync()
+    }
+
+    /// For a lake with no snapshot: refuses it if it seems to have lost them, since expiry would then delete its files.
+    pub fn check_new(&self) -> Result<()> {
+        // In this order, so that a first run that is going on is never mistaken.
+        if self.store.get(NEW)?.is_some()
+            || self.written()?.is_empty()
+            || self.store.get(NEW)?.is_some()
+            || !self.numbers()?.is_empty()
+        {
+            return Ok(());
+        }
+        Err(Error::NoSnapshots { location: self.store.location().into() })
     }
 
     /// Waits until every file written so far is durable.
@@ -228,6 +255,10 @@ impl Lake {
 
         self.store.sync()?;
         let created = self.store.create(&name, &staged, bytes.clone());
+        if number == 1 && created.is_ok() {
+            self.store.sync()?;
+            self.store.delete(vec![NEW.to_owned()]).ok();
+        }
         if !matches!(created, Ok(Created::Yes)) {
             // A put that timed out, or was retried, may have landed all the same.
             match self.store.get(&name) {

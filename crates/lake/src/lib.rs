@@ -2,13 +2,14 @@
 //!
 //! Calls block. The stores' own I/O runs on a small runtime inside this crate, so they are safe from any thread.
 
+mod cloud;
 mod error;
 mod inbox;
 mod lake;
 mod store;
 
 pub use error::Error;
-pub use inbox::{Found, Inbox, LocalFile};
+pub use inbox::{Found, Inbox, Listing, LocalFile};
 pub use lake::{Blob, Commit, Lake, Snapshot};
 pub use store::Store;
 

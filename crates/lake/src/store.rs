@@ -1,21 +1,19 @@
 //! A folder or bucket behind blocking calls, with the syncing that `object_store` leaves out.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
-use object_store::aws::AmazonS3Builder;
-use object_store::azure::MicrosoftAzureBuilder;
-use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
+use tempfile::TempPath;
 use tokio::runtime::{Builder, Runtime};
 
+use crate::cloud::{self, OddKeys};
 use crate::{Error, Result};
 
 static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
@@ -31,11 +29,64 @@ pub struct Store {
     /// Set for a local folder, whose writes must be synced.
     folder: Option<PathBuf>,
     syncing: Arc<Mutex<Vec<mpsc::Receiver<Result<()>>>>>,
+    odd_keys: OddKeys,
+    /// The folder, opened to lock it.
+    lock: Arc<Mutex<Option<File>>>,
 }
 
 pub(crate) enum Created {
     Yes,
     AlreadyThere,
+}
+
+/// Whether files can be made beside `file`.
+fn is_writable(file: &std::path::Path) -> bool {
+    file.parent().is_some_and(|folder| tempfile::tempfile_in(folder).is_ok())
+}
+
+/// Copies an object into `into`, until `enough` bytes are there. False if it is gone, or is not the version `etag`.
+///
+/// `object_store` gives up on a download once its time for retries is over, however well it is going.
+/// So it is taken up again for as long as each attempt brings more.
+async fn receive(
+    objects: &dyn ObjectStore,
+    path: &Path,
+    mut etag: Option<String>,
+    enough: u64,
+    into: &mut (dyn Write + Send),
+) -> object_store::Result<bool> {
+    use object_store::Error::{Generic, NotFound, Precondition};
+    let mut received = 0;
+    loop {
+        let range = (received > 0).then_some(GetRange::Offset(received));
+        let options = GetOptions { if_match: etag.clone(), range, ..GetOptions::default() };
+        let found = match objects.get_opts(path, options).await {
+            Err(Precondition { .. } | NotFound { .. }) => return Ok(false),
+            found => found?,
+        };
+        let (before, size) = (received, found.meta.size);
+        etag = etag.or(found.meta.e_tag.clone());
+        let mut parts = found.into_stream();
+        loop {
+            match parts.try_next().await {
+                Ok(Some(part)) => {
+                    into.write_all(&part).map_err(|cause| Generic {
+                        store: "temporary file",
+                        source: cause.into(),
+                    })?;
+                    received += part.len() as u64;
+                    if received >= enough && received < size {
+                        return Ok(true);
+                    }
+                }
+                Ok(None) => return Ok(true),
+                Err(_) if received == size => return Ok(true),
+                // Without a tag, the rest might be of another version.
+                Err(_) if received > before && etag.is_some() => break,
+                Err(cause) => return Err(cause),
+            }
+        }
+    }
 }
 
 impl Store {
@@ -48,42 +99,13 @@ impl Store {
             return Self::in_folder(location.trim_start_matches("file://"));
         };
         let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-        let url = format!("{scheme}://{bucket}");
-        let retry = RetryConfig {
-            max_retries: 8,
-            retry_timeout: Duration::from_secs(120),
-            ..RetryConfig::default()
-        };
-        let objects: Arc<dyn ObjectStore> = match scheme {
-            "s3" => Arc::new(
-                AmazonS3Builder::from_env()
-                    .with_url(url)
-                    .with_retry(retry)
-                    .build()
-                    .map_err(unusable)?,
-            ),
-            "gs" => Arc::new(
-                GoogleCloudStorageBuilder::from_env()
-                    .with_url(url)
-                    .with_retry(retry)
-                    .build()
-                    .map_err(unusable)?,
-            ),
-            "az" => Arc::new(
-                MicrosoftAzureBuilder::from_env()
-                    .with_url(url)
-                    .with_retry(retry)
-                    .build()
-                    .map_err(unusable)?,
-            ),
-            _ => {
-                let cause =
-                    "use a folder, or a URL that starts with s3://, gs:// or az://".to_owned();
-                return Err(Error::Store { doing: "open", location: location.into(), cause });
-            }
+        let odd_keys = OddKeys::default();
+        let Some(objects) = cloud::connect(scheme, bucket, &odd_keys) else {
+            let cause = "use a folder, or a URL that starts with s3://, gs:// or az://".to_owned();
+            return Err(Error::Store { doing: "open", location: location.into(), cause });
         };
         let root = Path::parse(prefix).map_err(|cause| Error::store("open", location, cause))?;
-        Ok(Self { root, ..Self::over(objects, location) })
+        Ok(Self { root, odd_keys, ..Self::over(objects.map_err(unusable)?, location) })
     }
 
     fn in_folder(location: &str) -> Result<Self> {
@@ -106,7 +128,8 @@ impl Store {
     /// Any object store, under a name for messages.
     pub fn over(objects: Arc<dyn ObjectStore>, location: &str) -> Self {
         let location = location.trim_end_matches('/').to_owned();
-        Self { objects, root: Path::default(), location, folder: None, syncing: Arc::default() }
+        let (root, syncing, odd_keys, lock) = Default::default();
+        Self { objects, root, location, folder: None, syncing, odd_keys, lock }
     }
 
     pub fn location(&self) -> &str {
@@ -147,35 +170,30 @@ impl Store {
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<Option<Bytes>> {
-        self.call("read", name, async |objects, path| match objects.get(&path).await {
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            found => found?.bytes().await.map(Some),
+        let is_local = self.folder.is_some();
+        self.call("read", name, async move |objects, path| {
+            if is_local {
+                return match objects.get(&path).await {
+                    Err(object_store::Error::NotFound { .. }) => Ok(None),
+                    found => found?.bytes().await.map(Some),
+                };
+            }
+            let mut bytes = Vec::new();
+            let found = receive(&*objects, &path, None, u64::MAX, &mut bytes).await?;
+            Ok(found.then(|| bytes.into()))
         })
     }
 
-    /// Copies an object into `file`, unless it is no longer the version `etag`.
+    /// Copies an object, or at least its first `enough` bytes, into `file`, unless it is no longer the version `etag`.
     pub(crate) fn download(
         &self,
         name: &str,
         etag: Option<String>,
+        enough: u64,
         mut file: File,
     ) -> Result<bool> {
         self.call("read", name, async move |objects, path| {
-            let options = GetOptions { if_match: etag, ..GetOptions::default() };
-            let mut parts = match objects.get_opts(&path, options).await {
-                Err(
-                    object_store::Error::Precondition { .. } | object_store::Error::NotFound { .. },
-                ) => return Ok(false),
-                found => found?.into_stream(),
-            };
-            while let Some(part) = parts.try_next().await? {
-                let failed = |cause: std::io::Error| object_store::Error::Generic {
-                    store: "temporary file",
-                    source: cause.into(),
-                };
-                file.write_all(&part).map_err(failed)?;
-            }
-            Ok(true)
+            receive(&*objects, &path, etag, enough, &mut file).await
         })
     }
 
@@ -201,26 +219,40 @@ impl Store {
             Err(cause) if cause.to_string().contains("501 Not Implemented") => Ok(None),
             Err(cause) => Err(cause),
         };
-        let created = if self.folder.is_some() {
-            // The bytes reach the disk under the `staged` name, and are then linked into place.
+        if let Some(folder) = &self.folder {
+            // The bytes reach the disk under the `staged` name, and are then put in place.
             self.put(staged, bytes)?;
             self.sync()?;
-            let from = self.path(staged)?;
-            let created = self.call("write", name, async move |objects, path| {
-                outcome(objects.copy_if_not_exists(&from, &path).await)
-            });
+            let created = self.put_in_place(&folder.join(staged), &folder.join(name));
             // A staged file left behind is harmless, and the next expiry removes it.
             self.delete(vec![staged.to_owned()]).ok();
-            self.start_sync(name);
-            created?
-        } else {
-            self.call("write", name, async move |objects, path| {
-                outcome(
-                    objects.put_opts(&path, bytes.into(), PutMode::Create.into()).await.map(drop),
-                )
-            })?
-        };
+            return created.inspect(|_| self.start_sync(name));
+        }
+        let created = self.call("write", name, async move |objects, path| {
+            outcome(objects.put_opts(&path, bytes.into(), PutMode::Create.into()).await.map(drop))
+        })?;
         created.ok_or_else(|| Error::NoConditionalPut { location: self.location.clone() })
+    }
+
+    /// Gives a file a new name unless that is taken: by a hard link or, failing that, a rename that does not replace.
+    fn put_in_place(&self, from: &std::path::Path, to: &std::path::Path) -> Result<Created> {
+        let rename =
+            || TempPath::try_from_path(from)?.persist_noclobber(to).map_err(|failed| failed.error);
+        let placed = std::fs::create_dir_all(to.parent().unwrap_or(to)).and_then(|()| {
+            std::fs::hard_link(from, to).or_else(|cause| match cause.kind() {
+                ErrorKind::AlreadyExists => Err(cause),
+                _ => rename(),
+            })
+        });
+        match placed.as_ref().map_err(std::io::Error::kind) {
+            Err(ErrorKind::AlreadyExists) => Ok(Created::AlreadyThere),
+            Err(ErrorKind::PermissionDenied | ErrorKind::Unsupported) if is_writable(to) => {
+                Err(Error::NoHardLinks { location: self.location.clone() })
+            }
+            _ => placed
+                .map(|()| Created::Yes)
+                .map_err(|cause| Error::store("write", to.display().to_string(), cause)),
+        }
     }
 
     /// Syncs a file and the folders above it while the caller gets on with its work.
@@ -252,6 +284,34 @@ impl Store {
         pending.drain(..).try_for_each(|done| {
             done.recv().map_err(|cause| Error::store("sync", &self.location, cause))?
         })
+    }
+
+    /// Tells [`Store::is_alone`] in other processes that this one writes here, until it is dropped.
+    pub(crate) fn announce_writer(&self) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        std::fs::create_dir_all(folder)
+            .map_err(|cause| Error::store("write", &self.location, cause))?;
+        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
+        // Where a folder cannot be locked, nobody is ever taken to be alone.
+        *lock = None;
+        *lock = File::open(folder).ok().filter(|folder| folder.lock_shared().is_ok());
+        Ok(())
+    }
+
+    /// Whether no other process is writing. If so, none can start until this one is dropped or announces itself again.
+    pub(crate) fn is_alone(&self) -> bool {
+        let lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
+        lock.as_ref().is_some_and(|folder| folder.try_lock().is_ok())
+    }
+
+    /// The keys that listings have passed over since the last call, by their names in this store.
+    pub(crate) fn take_odd_keys(&self) -> Vec<String> {
+        let keys =
+            std::mem::take(&mut *self.odd_keys.lock().unwrap_or_else(PoisonError::into_inner));
+        let name = |key: &String| {
+            Some(key.strip_prefix(self.root.as_ref())?.trim_start_matches('/').to_owned())
+        };
+        keys.iter().filter_map(name).collect()
     }
 
     /// Every file under `prefix`, by its name in this store.

@@ -81,7 +81,7 @@ impl Default for Audit {
 }
 
 impl Audit {
-    pub const BUILT_IN: [&str; 7] = [
+    pub const BUILT_IN: [&str; 9] = [
         "stale_feed",
         "low_coverage",
         "unlisted_vcs",
@@ -89,6 +89,8 @@ impl Audit {
         "open_outage_with_traffic",
         "future_times",
         "unused_adjustments",
+        "mass_withdrawal",
+        "rows_too_old",
     ];
 
     /// The severity of a built-in or custom audit.

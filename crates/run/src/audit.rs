@@ -38,10 +38,11 @@ macro_rules! audit {
     };
 }
 
-const BUILT_IN: [(&str, &str, Needs); 8] = [
+const BUILT_IN: &[(&str, &str, Needs)] = &[
     audit!("stale_feed", Nothing),
     audit!("future_times", Deliveries),
     audit!("delivered_above_offered", Deliveries),
+    audit!("rows_too_old", Deliveries),
     audit!("unknown_schedule", Inventory),
     audit!("unlisted_vcs", Inventory),
     audit!("unused_adjustments", Adjustments),
@@ -186,6 +187,20 @@ pub(crate) fn run(
         findings.extend((finding.rows > 0 || finding.error.is_some()).then_some(finding));
     }
     Ok(findings)
+}
+
+/// The one audit that is not a query, since only the run knows which version replaced which.
+pub(crate) fn mass_withdrawal(pipeline: &Pipeline, found: &[String]) -> Option<Finding> {
+    let (audit, rows) = ("mass_withdrawal".to_owned(), found.len() as u64);
+    let (severity, examples) =
+        (pipeline.audit.severity(&audit), found.iter().take(EXAMPLES).cloned().collect());
+    (rows > 0 && severity != Severity::Off).then_some(Finding {
+        audit,
+        severity,
+        rows,
+        examples,
+        error: None,
+    })
 }
 
 fn note(finding: &mut Finding, batch: &arrow::array::RecordBatch) -> Result<()> {

@@ -15,8 +15,8 @@ use x147_core::block::Direction;
 use x147_core::status::FileOrder;
 use x147_core::table::Table;
 use x147_core::time::{Interval, Timestamp};
-use x147_ingest::{Chunk, Chunks, Parsed, ReadError, Reject, Request, Sequencer};
-use x147_lake::{Blob, Inbox, Lake, LocalFile};
+use x147_ingest::{Chunk, Chunks, Parsed, Part, ReadError, Reject, Request, Sequencer};
+use x147_lake::{Blob, Lake, LocalFile};
 use x147_pipeline::{Pipeline, Source};
 use x147_store::catalog::{Delivery, DeliveryState, SourceId};
 use x147_store::columns::{self, optional, timestamps};
@@ -28,6 +28,7 @@ use x147_store::workers::Workers;
 use x147_store::{Error, Result};
 
 use crate::discovery::{Candidate, settings_hash};
+use crate::source_files::SourceFiles;
 use crate::summary::Progress;
 
 /// The rejects that one file holds.
@@ -84,6 +85,7 @@ type Numbered = (Parsed, Vec<NameId>);
 
 struct Opened {
     _local: LocalFile,
+    growing: bool,
     chunks: Chunks,
     sequencer: Sequencer,
     first: Option<Numbered>,
@@ -128,7 +130,7 @@ struct SourceReader<'a> {
     ingest: &'a Ingest<'a>,
     source: &'a Source,
     id: SourceId,
-    inbox: Arc<Inbox>,
+    files: Arc<SourceFiles>,
     names: &'a SharedNames,
     sink: &'a mut Sink,
     writer: RecordWriter,
@@ -170,15 +172,15 @@ impl Ingest<'_> {
                     .map(|reducer| Reduction::new(table, reducer)),
                 overflowed: false,
             });
-            let inbox = Arc::new(Inbox::new(&self.pipeline.folder, &source.path)?);
+            let files = SourceFiles::new(self.pipeline, source, Arc::clone(&self.expressions))?;
             let writer = RecordWriter::new(self.lake, self.workers, table, id);
-            let mut reader = SourceReader { ingest: self, source, id, inbox, names, sink, writer };
+            let mut reader = SourceReader { ingest: self, source, id, files, names, sink, writer };
             let files: Vec<Candidate> = group
                 .iter()
                 .filter(|candidate| !left_out.contains_key(&candidate.id))
                 .cloned()
                 .collect();
-            let bytes: u64 = files.iter().map(|candidate| candidate.file.bytes).sum();
+            let bytes: u64 = files.iter().map(Candidate::bytes).sum();
             let (name, rows) = (source.label(), tracing::field::Empty);
             let phase =
                 tracing::info_span!("read", source = name, files = files.len(), bytes, rows)
@@ -220,30 +222,20 @@ impl SourceReader<'_> {
         &self,
     ) -> impl Fn(Candidate) -> Result<std::result::Result<Opened, Failure>> + Send + Sync + use<>
     {
-        let (source, inbox, names) =
-            (Arc::new(self.source.clone()), Arc::clone(&self.inbox), Arc::clone(self.names));
-        let zone = source.timezone.clone().unwrap_or_else(|| self.ingest.pipeline.timezone.clone());
-        let (chunk_bytes, sql) =
-            (self.ingest.workers.chunk_bytes(), Arc::clone(&self.ingest.expressions));
-        let open = move |Candidate { file, growing, .. }| {
-            let local = inbox
-                .fetch(&file)
-                .map_err(|error| Failure::Refused(error.to_string()))?
-                .ok_or(Failure::Changed)?;
-            let (source, zone, sql) = (Arc::clone(&source), zone.clone(), Arc::clone(&sql));
-            let request = Request {
-                source,
-                zone,
-                name: file.path,
-                file: local.path().to_owned(),
-                modified: file.modified,
-                growing,
-                sql,
-                chunk_bytes,
+        let (files, names) = (Arc::clone(&self.files), Arc::clone(self.names));
+        let chunk_bytes = self.ingest.workers.chunk_bytes();
+        let open = move |Candidate { file, growing, is_log, content, continues, .. }| {
+            let (request, local) = files.request(&file, chunk_bytes)?.ok_or(Failure::Changed)?;
+            let growing =
+                growing || (is_log && content.is_none() && files.inbox.has_changed(&file));
+            let part = Part {
+                after: continues.map(|before| before.after),
+                until: content.map(|content| content.bytes),
             };
-            let (mut chunks, sequencer) = x147_ingest::open(request)?;
+            let (mut chunks, sequencer) =
+                x147_ingest::open_part(Request { growing, ..request }, part)?;
             let first = chunks.next_chunk()?.map(|chunk| parse(chunk, &names)).transpose()?;
-            Ok(Opened { _local: local, chunks, sequencer, first })
+            Ok(Opened { _local: local, growing, chunks, sequencer, first })
         };
         move |candidate| Ok(open(candidate))
     }
@@ -262,7 +254,7 @@ impl SourceReader<'_> {
             path: file.path.clone(),
             bytes: file.bytes,
             stamp: file.stamp.clone(),
-            growing: candidate.growing,
+            continues: candidate.continues.clone(),
             settings_hash: settings_hash(self.source, self.ingest.pipeline),
             ..Delivery::default()
         };
@@ -271,9 +263,7 @@ impl SourceReader<'_> {
             Ok(()) => {}
             Err(Failure::Fatal(error)) => return Err(error),
             // A half-written file is often unreadable, which is no fault of its contents.
-            Err(Failure::Refused(problem))
-                if candidate.growing || !self.inbox.has_changed(file) =>
-            {
+            Err(Failure::Refused(problem)) if !self.is_disturbed(candidate) => {
                 (outcome.delivery.state, outcome.delivery.problem) =
                     (DeliveryState::Refused, Some(problem));
             }
@@ -283,14 +273,17 @@ impl SourceReader<'_> {
         if outcome.delivery.state == DeliveryState::Refused {
             (outcome.delivery.rows, outcome.delivery.time_range) = (0, None);
         }
-        let told_before = candidate
-            .refusal
-            .as_ref()
-            .is_some_and(|before| same_refusal(before, &outcome.delivery));
+        let told_before = was_refused_alike(candidate, &outcome.delivery);
         if !rejects.is_empty() && !outcome.deferred && !told_before {
             outcome.delivery.rejects.push(save_rejects(self.ingest.lake, &rejects)?);
         }
         Ok((outcome, taken))
+    }
+
+    /// Whether a file has changed since it was listed, other than a log by growing.
+    fn is_disturbed(&self, Candidate { file, is_log, .. }: &Candidate) -> bool {
+        let inbox = &self.files.inbox;
+        if *is_log { inbox.was_replaced(file) } else { inbox.has_changed(file) }
     }
 
     fn read(
@@ -300,9 +293,10 @@ impl SourceReader<'_> {
         outcome: &mut Outcome,
         rejects: &mut Vec<Reject>,
     ) -> std::result::Result<(), Failure> {
-        let Opened { _local, mut chunks, mut sequencer, first } = opened;
+        let Opened { _local, growing, mut chunks, mut sequencer, first } = opened;
         let Ingest { lake, workers, progress, pipeline, .. } = self.ingest;
-        let (mut parsing, mut next, mut reported) = (VecDeque::new(), first, 0);
+        let known = candidate.file.bytes - candidate.bytes();
+        let (mut parsing, mut next, mut reported) = (VecDeque::new(), first, known);
         let (mut first_reject, mut last_rows) = (None, None);
         while let Some((parsed, mut ids)) = next {
             while parsing.len() < workers.lookahead()
@@ -351,12 +345,20 @@ impl SourceReader<'_> {
             }
             next = parsing.pop_front().map(|task| task.wait()).transpose()?.transpose()?;
         }
-        outcome.delivery.blake3 = chunks.finish()?.blake3;
-        if !candidate.growing && self.inbox.has_changed(&candidate.file) {
+        let (finished, delivery) = (chunks.finish()?, &mut outcome.delivery);
+        // A reader that jumped over a plain file's known lines has not hashed them.
+        let whole = candidate.content.as_ref().filter(|content| content.bytes == finished.bytes);
+        delivery.blake3 = whole.map_or(finished.blake3, |content| content.blake3.clone());
+        delivery.content = candidate.content.clone().or(Some(finished.content));
+        (delivery.bytes, delivery.bookmark, delivery.growing) =
+            (finished.bytes, finished.bookmark, growing);
+        if self.is_disturbed(candidate) {
             return Err(Failure::Changed);
         }
+        // The limit is on the whole file, or a night's few new lines could never have a bad one.
+        let (rejected_before, read_before) = candidate.rejected_before;
         let (rejected, read) =
-            (outcome.delivery.rejected, outcome.delivery.rows + outcome.delivery.rejected);
+            (rejected_before + delivery.rejected, read_before + delivery.rows + delivery.rejected);
         if let Some(first) = first_reject
             .filter(|_| pipeline.audit.max_rejects.exceeded_by(rejected.into(), read.into()))
         {
@@ -428,10 +430,12 @@ fn save_rejects(lake: &Lake, all: &[Reject]) -> Result<Blob> {
 }
 
 /// Whether a refusal says nothing that the ledger's last one did not.
-pub(crate) fn same_refusal(before: &Delivery, now: &Delivery) -> bool {
+pub(crate) fn was_refused_alike(candidate: &Candidate, now: &Delivery) -> bool {
     now.state == DeliveryState::Refused
-        && (&before.stamp, &before.settings_hash, &before.problem)
-            == (&now.stamp, &now.settings_hash, &now.problem)
+        && candidate.refusals.iter().any(|before| {
+            (&before.stamp, &before.settings_hash, &before.problem)
+                == (&now.stamp, &now.settings_hash, &now.problem)
+        })
 }
 
 fn with_delivery(batch: &RecordBatch, id: u64) -> Result<RecordBatch> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use x147_assess::update::Assessor;
 use x147_core::table::Table;
-use x147_core::time::{Day, Duration, MICROSECOND};
+use x147_core::time::{Day, Duration, Interval, MICROSECOND};
 use x147_store::Result;
 use x147_store::catalog::{Delivery, DeliveryState, SourceId};
 
@@ -18,6 +18,8 @@ use crate::summary::{FileNote, Summary};
 pub struct RunState {
     pub summary: Summary,
     pub news: News,
+    /// What the audit of that name has found.
+    pub mass_withdrawals: Vec<String>,
     pub days: BTreeSet<Day>,
     /// It names the run in the ledger.
     pub first_snapshot: Option<u64>,
@@ -27,6 +29,29 @@ pub struct LedgerUpdate<'a> {
     pub state: &'a mut RunState,
     pub ids: &'a [SourceId],
     pub changed: &'a mut bool,
+}
+
+/// A delivery that has been read again is still known as it was.
+fn renewed(read: Delivery, old: &Delivery) -> Delivery {
+    let Delivery { path, bytes, stamp, blake3, moved_to, .. } = old.clone();
+    Delivery { path, bytes, stamp, blake3, moved_to, ..read }
+}
+
+/// What to say of a version that has lost most of the many rows that it replaces, if it has.
+fn mass_withdrawal(candidate: &Candidate, new: &Delivery) -> Option<String> {
+    const MANY: u64 = 10;
+    let (old, kept) = (&candidate.supersedes, new.rows + new.too_old);
+    let rows: u64 = old.iter().map(|part| part.rows).sum();
+    let times = old.iter().filter_map(|part| part.time_range).reduce(Interval::hull);
+    let is_of_another_time = times.zip(new.time_range).is_some_and(|(old, new)| !old.overlaps(new));
+    (rows >= MANY && (2 * kept < rows || is_of_another_time)).then(|| {
+        let numbers = Vec::from_iter(old.iter().map(|part| part.id.to_string())).join(" ");
+        format!(
+            "{} replaces {rows} rows with {kept}{}. If that is a mistake, deliver it again, or retract it and run `x147 lake restore {numbers}`",
+            new.path,
+            if is_of_another_time { " of another time" } else { "" }
+        )
+    })
 }
 
 impl LedgerUpdate<'_> {
@@ -41,48 +66,58 @@ impl LedgerUpdate<'_> {
         let mut withdrawn = Vec::new();
         for (candidate, mut outcome) in candidates.iter().zip(result.outcomes) {
             let (summary, path) = (&mut self.state.summary, candidate.file.path.clone());
-            let reread = candidate.supersedes.iter().find(|earlier| earlier.id == candidate.id);
+            let reread = candidate.renews();
             if reread.is_none() || !outcome.deferred && outcome.delivery.problem.is_none() {
                 let unread = &mut assessor.catalog.source_mut(candidate.source)?.unread;
                 *unread = unread.saturating_sub(1);
             }
             outcome.delivery.run = reread.map_or(Some(run), |earlier| earlier.run);
             if outcome.deferred {
-                summary
-                    .deferred
-                    .push(FileNote { path, reason: "it changed while it was being read".into() });
+                let note = FileNote { path, reason: "it changed while it was being read".into() };
+                summary.deferred.extend((!summary.deferred.contains(&note)).then_some(note));
                 continue;
             }
             outcome.delivery.snapshot = snapshot;
             if let Some(reason) = outcome.delivery.problem.clone() {
-                summary.refused.push(FileNote { path, reason });
-                if candidate
-                    .refusal
-                    .as_ref()
-                    .is_some_and(|before| ingest::same_refusal(before, &outcome.delivery))
-                {
+                let note = FileNote { path, reason };
+                summary.refused.extend((!summary.refused.contains(&note)).then_some(note));
+                if ingest::was_refused_alike(candidate, &outcome.delivery) {
                     continue;
                 }
                 // A file that fails under new settings keeps its place and rows, so the refusal needs an entry of its own.
-                if candidate.supersedes.iter().any(|earlier| earlier.id == candidate.id) {
+                if candidate.renews().is_some() {
                     outcome.delivery.id = candidate.spare_id;
                 }
             } else {
+                if let Some(old) = candidate.renews() {
+                    outcome.delivery = renewed(
+                        outcome.delivery,
+                        assessor.catalog.delivery(old.id)?.as_ref().unwrap_or(old),
+                    );
+                } else {
+                    self.state
+                        .mass_withdrawals
+                        .extend(mass_withdrawal(candidate, &outcome.delivery));
+                }
+                if !candidate.copies.is_empty() {
+                    outcome.delivery.moved_to =
+                        Some([outcome.delivery.places(), candidate.copies.clone()].concat());
+                }
                 for earlier in &candidate.supersedes {
-                    let replaced = Delivery {
-                        state: DeliveryState::Replaced,
-                        withdrawn_in: Some(snapshot),
-                        rejects: Vec::new(),
-                        ..earlier.clone()
-                    };
-                    assessor.catalog.record(replaced)?;
+                    let earlier =
+                        assessor.catalog.delivery(earlier.id)?.unwrap_or_else(|| earlier.clone());
+                    assessor
+                        .catalog
+                        .record(earlier.withdrawn(DeliveryState::Replaced, snapshot))?;
                 }
                 withdrawn.extend(candidate.supersedes.iter().cloned());
                 assessor.catalog.source_mut(candidate.source)?.directions |= outcome.directions;
                 self.count(candidate, &outcome);
             }
-            if let Some(before) = &candidate.refusal {
-                assessor.catalog.record(Delivery { rejects: Vec::new(), ..before.clone() })?;
+            for before in &candidate.refusals {
+                assessor
+                    .catalog
+                    .record(before.clone().withdrawn(DeliveryState::Refused, snapshot))?;
             }
             assessor.catalog.record(outcome.delivery)?;
             *self.changed = true;
@@ -98,7 +133,8 @@ impl LedgerUpdate<'_> {
         let (RunState { summary, news, .. }, delivery) = (&mut *self.state, &outcome.delivery);
         let withdrawn: u64 = candidate.supersedes.iter().map(|earlier| earlier.rows).sum();
         summary.files += 1;
-        summary.bytes += delivery.bytes;
+        summary.bytes += candidate.bytes();
+        summary.rows_too_old += delivery.too_old;
         summary.rows += delivery.rows;
         summary.rejects += delivery.rejected;
         summary.rows_withdrawn += withdrawn;

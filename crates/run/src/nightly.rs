@@ -19,6 +19,7 @@ use crate::plan::Plan;
 use crate::project::Project;
 use crate::sql::Sql;
 use crate::summary::{FileNote, Progress, SourceSummary, Summary};
+use crate::transfer::Transfers;
 use crate::{audit, doubts};
 
 /// What a run is given to work with.
@@ -93,7 +94,7 @@ fn steps(candidates: Vec<Candidate>, limit: u64) -> Vec<Vec<Candidate>> {
             bytes = 0;
         }
         let step = if candidate.table == Table::Inventory { 0 } else { steps.len() - 1 };
-        bytes += candidate.file.bytes;
+        bytes += candidate.bytes();
         steps[step].push(candidate);
     }
     steps
@@ -111,13 +112,22 @@ impl Run<'_> {
         published: &mut RunState,
     ) -> Result<Commit> {
         let (pipeline, summary) = (&self.project.pipeline, &mut self.state.summary);
-        (summary.files_unchanged, summary.deferred, summary.refused) = Default::default();
+        (summary.files_unchanged, summary.files_moved, summary.deferred, summary.refused) =
+            Default::default();
         let told = summary.redone.len();
         let (before, unread) = (self.catalog.clone(), unread_files(&self.catalog));
-        let Plan { ids, candidates, mut redo, new_settings } =
-            Plan::new(&mut self.catalog, pipeline, &self.project.workers, summary)?;
+        let Plan { ids, candidates, mut redo, mut transfers, new_settings } = Plan::new(
+            &mut self.catalog,
+            pipeline,
+            &self.project.workers,
+            self.services.sql,
+            summary,
+        )?;
         summary.redone[told..].iter().for_each(|what| self.services.progress.redoing(what));
         (self.ids, self.changed, self.state.news.settings) = (ids, new_settings, new_settings);
+        // Where a delivery lives decides what replaces it, and a report counts the refusals that stand.
+        self.changed |=
+            summary.files_moved > 0 || summary.refusals_dropped || !transfers.is_empty();
         if options.dry_run {
             let note = |candidate: &Candidate| FileNote {
                 path: candidate.file.path.clone(),
@@ -126,17 +136,19 @@ impl Run<'_> {
             summary.to_read = candidates.iter().map(note).collect();
             return Ok(Commit::Published);
         }
-        if new_settings || !candidates.is_empty() {
+        if self.changed || !candidates.is_empty() {
             self.project.lake.check_writable()?;
+            if self.catalog.number == 0 {
+                self.project.lake.begin()?;
+            }
         }
-        self.services.progress.planned(
-            candidates.len() as u64,
-            candidates.iter().map(|candidate| candidate.file.bytes).sum(),
-        );
+        self.services
+            .progress
+            .planned(candidates.len() as u64, candidates.iter().map(Candidate::bytes).sum());
 
         let steps = steps(candidates, options.step_bytes);
         for (index, step) in steps.iter().enumerate() {
-            self.step(step, std::mem::take(&mut redo))?;
+            self.step(step, std::mem::take(&mut redo), std::mem::take(&mut transfers))?;
             if index + 1 == steps.len() {
                 self.changed |= unread_files(&self.catalog) != unread;
                 self.services.progress.doing("auditing");
@@ -147,6 +159,10 @@ impl Run<'_> {
                     self.state.news,
                     custom_audits,
                 )?;
+                self.state
+                    .summary
+                    .audits
+                    .extend(audit::mass_withdrawal(pipeline, &self.state.mass_withdrawals));
                 if self.changed {
                     doubts::warn_of_new(
                         self.project,
@@ -181,11 +197,17 @@ impl Run<'_> {
         Ok(Commit::Published)
     }
 
-    fn step(&mut self, candidates: &[Candidate], redo: Vec<(Table, Interval)>) -> Result<()> {
+    fn step(
+        &mut self,
+        candidates: &[Candidate],
+        redo: Vec<(Table, Interval)>,
+        transfers: Transfers,
+    ) -> Result<()> {
         let (project, progress) = (self.project, self.services.progress);
         let mut assessor =
             Assessor::new(&mut self.catalog, &project.workers, project.pipeline.assess.rules)?;
         redo.into_iter().try_for_each(|(table, window)| assessor.redo_all(table, window))?;
+        transfers.move_rows(&mut assessor, &project.workers)?;
         let mut ledger =
             LedgerUpdate { state: &mut self.state, ids: &self.ids, changed: &mut self.changed };
         let mut take_in = |assessor: &mut Assessor, candidates: &[Candidate]| {
@@ -213,7 +235,7 @@ impl Run<'_> {
             let executors = &mut ledger.state.summary.executors;
             let ran = &mut |executor| *executors.entry(executor).or_default() += 1;
             let result = remote.ingest(&mut assessor, &records, ran)?;
-            progress.read(records.iter().map(|candidate| candidate.file.bytes).sum());
+            progress.read(records.iter().map(Candidate::bytes).sum());
             ledger.apply(&mut assessor, &records, result)?;
         } else {
             if records

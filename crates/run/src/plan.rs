@@ -6,16 +6,21 @@ use std::sync::Arc;
 use x147_assess::evidence::{self, Derived, Evidence};
 use x147_assess::pending::{self, SourceChange};
 use x147_core::Edition;
+use x147_core::period::Period;
 use x147_core::table::Table;
-use x147_core::time::Interval;
-use x147_lake::Inbox;
+use x147_core::time::{DAY, Duration, Interval};
+use x147_lake::{Found, Inbox};
 use x147_pipeline::{Pipeline, Source};
 use x147_store::Result;
 use x147_store::catalog::{Catalog, KnownSource, SourceId, sources};
 use x147_store::workers::Workers;
 
 use crate::discovery::{Candidate, Discovery, settings_hash};
-use crate::summary::Summary;
+use crate::lineage::{self, Entry};
+use crate::source_files::SourceFiles;
+use crate::sql::Sql;
+use crate::summary::{Summary, listed};
+use crate::transfer::Transfers;
 
 #[derive(Default)]
 pub(crate) struct Plan {
@@ -23,6 +28,7 @@ pub(crate) struct Plan {
     pub ids: Vec<SourceId>,
     pub candidates: Vec<Candidate>,
     pub redo: Vec<(Table, Interval)>,
+    pub transfers: Transfers,
     /// Whether the snapshot's pipeline is other than this one.
     pub new_settings: bool,
 }
@@ -33,6 +39,7 @@ impl Plan {
         catalog: &mut Catalog,
         pipeline: &Pipeline,
         workers: &Workers,
+        sql: &dyn Sql,
         summary: &mut Summary,
     ) -> Result<Self> {
         let phase =
@@ -41,22 +48,38 @@ impl Plan {
         let old_pipeline = (catalog.number > 0)
             .then(|| Pipeline::from_json(&catalog.head.pipeline, pipeline.folder.clone()))
             .transpose()?;
-        let inboxes = pipeline
-            .sources
-            .iter()
-            .map(|source| Ok(Arc::new(Inbox::new(&pipeline.folder, &source.path)?)))
-            .collect::<Result<Vec<_>>>()?;
-        let mut plan =
-            Self { ids: identify(catalog, pipeline, &inboxes, &old_sources)?, ..Self::default() };
+        check_reach(pipeline)?;
+        let (mut readers, mut listings) = (Vec::new(), Vec::new());
+        for source in &pipeline.sources {
+            let reader = SourceFiles::new(pipeline, source, sql.expressions())?;
+            listings.push(list(&reader.inbox, source, catalog, summary)?);
+            readers.push(reader);
+        }
+        let entries = pipeline.sources.iter().zip(&readers).zip(&listings);
+        let entries = Vec::from_iter(entries.map(|((source, reader), files)| Entry {
+            source,
+            inbox: &reader.inbox,
+            files,
+        }));
+        let ids = lineage::identify(catalog, pipeline, old_pipeline.as_ref(), &entries)?;
+        let mut plan = Self { ids, ..Self::default() };
         plan.new_settings = catalog.head.pipeline != pipeline.to_json();
         catalog.head.pipeline = pipeline.to_json();
 
-        for (_, gone) in (0..).zip(&catalog.head.sources).filter(|(id, known)| {
-            !plan.ids.contains(id) && known.deliveries > 0 && plan.new_settings
-        }) {
-            let label = &gone.label;
-            summary.warn(format!("source `{label}` is no longer in the pipeline, but its records still count; `x147 lake retract --source` withdraws them"));
+        // The paths that each of the lake's sources matches, and those whose glob is not what it was.
+        let mut paths = vec![BTreeSet::new(); catalog.head.sources.len()];
+        let mut edited =
+            BTreeSet::from_iter((0..paths.len() as SourceId).filter(|_| plan.new_settings));
+        for (Entry { source, files, .. }, id) in entries.iter().zip(&plan.ids) {
+            paths[*id as usize] = files.iter().map(|file| file.path.clone()).collect();
+            if old_sources.get(*id as usize).is_some_and(|old| old.path == source.path) {
+                edited.remove(id);
+            }
         }
+        if let Some(then) = &old_pipeline {
+            lineage::note_heirs(catalog, then, &old_sources, &plan.ids, &entries)?;
+        }
+        lineage::hand_over_by_path(catalog, &plan.ids, &entries, &edited, &mut plan.transfers)?;
         if old_pipeline.as_ref().is_some_and(|old| pending::have_thresholds_changed(old, pipeline))
         {
             for table in evidence::all()
@@ -69,7 +92,9 @@ impl Plan {
             }
         }
         let mut next_id = catalog.head.last_delivery;
-        for ((source, inbox), id) in pipeline.sources.iter().zip(&inboxes).zip(plan.ids.clone()) {
+        for ((&Entry { source, files, .. }, reader), id) in
+            entries.iter().zip(&readers).zip(plan.ids.clone())
+        {
             let old = old_sources.get(id as usize).zip(old_pipeline.as_ref());
             let change =
                 old.map(|old| SourceChange::between(old, (source, pipeline))).unwrap_or_default();
@@ -88,24 +113,26 @@ impl Plan {
                     known.label
                 ));
             }
-            let glob_of =
-                |other| plan.ids.iter().position(|id| *id == other).map(|index| &*inboxes[index]);
-            let siblings = catalog
-                .sources_of(source.table)
-                .filter(|(other, _)| *other != id)
-                .map(|(other, _)| (other, glob_of(other)))
-                .collect();
+            let repointed = old_sources.get(id as usize).filter(|old| old.path != source.path);
+            repointed.inspect(|old| warn_of_uncovered(source, old, &known, pipeline, summary));
+            let former =
+                repointed.map(|old| Inbox::new(&pipeline.folder, &old.path)).transpose()?;
+            let others = catalog.sources_of(source.table).map(|(other, _)| other);
+            let donors = others.filter(|other| *other != id && edited.contains(&id));
             let mut discovery = Discovery {
-                siblings,
+                donors: donors.map(|other| (other, &paths[other as usize])).collect(),
                 catalog,
+                workers,
                 source,
                 id,
-                label: &known.label,
-                inbox,
+                reader: Arc::clone(reader),
+                listed: &paths[id as usize],
+                transfers: &mut plan.transfers,
                 settings_hash: settings_hash(source, pipeline),
                 summary,
+                open: Default::default(),
             };
-            for mut candidate in discovery.candidates(workers, change.parsing)? {
+            for mut candidate in discovery.candidates(files, former.as_ref(), change.parsing)? {
                 next_id += 1;
                 candidate.spare_id = next_id;
                 if candidate.id == 0 {
@@ -125,6 +152,13 @@ impl Plan {
                 }
             }
         }
+        for (_, gone) in (0..)
+            .zip(&catalog.head.sources)
+            .filter(|(id, known)| !plan.ids.contains(id) && known.deliveries > 0)
+        {
+            let label = &gone.label;
+            summary.warn(format!("source `{label}` is no longer in the pipeline, but its records still count; `x147 lake retract --source {label:?}` withdraws them"));
+        }
         if let Some(cutoff) = catalog.head.retention_cutoff.filter(|_| !summary.redone.is_empty()) {
             summary.warn(format!("records before {cutoff} have expired, so those days keep the verdicts that they had"));
         }
@@ -133,36 +167,59 @@ impl Plan {
     }
 }
 
-/// Finds or registers each of the pipeline's sources.
-fn identify(
-    catalog: &mut Catalog,
-    pipeline: &Pipeline,
-    inboxes: &[Arc<Inbox>],
-    old: &[Source],
-) -> Result<Vec<SourceId>> {
-    let recognised = sources::recognise(&catalog.head, pipeline);
-    let mut taken: BTreeSet<SourceId> = recognised.iter().flatten().copied().collect();
-    let mut ids = Vec::new();
-    for ((source, inbox), mut id) in pipeline.sources.iter().zip(inboxes).zip(recognised) {
-        // A source that was renamed, or whose glob was edited, is known by the files that it delivered.
-        for (other, old) in (0..).zip(old).filter(|(_, old)| old.table == source.table) {
-            if id.is_none()
-                && !taken.contains(&other)
-                && (old.path == source.path
-                    || catalog.deliveries_of(other, None)?.keys().any(|path| inbox.matches(path)))
-            {
-                taken.insert(other);
-                id = Some(other);
-            }
-        }
-        match id {
-            Some(id) => {
-                let known = catalog.source_mut(id)?;
-                (known.label, known.settings) = (source.label(), source.to_json());
-            }
-            None => catalog.head.sources.push(KnownSource::new(source)),
-        }
-        ids.push(id.unwrap_or(catalog.head.sources.len() as SourceId - 1));
+fn list(
+    inbox: &Inbox,
+    source: &Source,
+    catalog: &Catalog,
+    summary: &mut Summary,
+) -> Result<Vec<Found>> {
+    let listing = inbox.list(catalog.lake.store())?;
+    if listing.files.is_empty() {
+        summary.warn(format!(
+            "no file matches {} (line {} of the pipeline)",
+            source.path, source.line
+        ));
     }
-    Ok(ids)
+    if !listing.passed_over.is_empty() {
+        let keys = listed(&listing.passed_over);
+        summary.warn(format!("passed over {keys}: a key with `//`, `..` or a control character cannot be read. Rename it if it holds records"));
+    }
+    Ok(listing.files)
+}
+
+/// A day is stored for each day that a record reaches, so one that reaches for years would never be done with.
+fn check_reach(pipeline: &Pipeline) -> Result<()> {
+    const LONGEST: Duration = DAY.times(366);
+    for source in pipeline.sources.iter().filter(|source| evidence::has_timelines(source.table)) {
+        for (key, length) in [("hold", source.hold()), ("max_gap", source.counter_rules().max_gap)]
+        {
+            if length > LONGEST {
+                let message = format!(
+                    "`{key}: {length}` is over the limit of {LONGEST}: set it to a few times the time between records"
+                );
+                return Err(pipeline.error_at(source.line_of(key), &message).into());
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Says so if a source's path has moved on and its `covers` with it, which leaves its earlier records without a say.
+fn warn_of_uncovered(
+    source: &Source,
+    old: &Source,
+    known: &KnownSource,
+    pipeline: &Pipeline,
+    summary: &mut Summary,
+) {
+    let zone = source.timezone.as_ref().unwrap_or(&pipeline.timezone);
+    let covered = source.covers.as_ref().and_then(|covers| Period::parse(covers, zone).ok());
+    if let Some((covered, span)) = covered.zip(known.span).filter(|_| old.covers != source.covers)
+        && span.start < covered.interval().start
+    {
+        summary.warn(format!(
+            "`{}` goes on from {}, whose records begin at {}, before what it now `covers`. Widen that for them to count",
+            known.label, old.path, span.start
+        ));
+    }
 }

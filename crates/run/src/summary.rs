@@ -13,10 +13,14 @@ pub struct Summary {
     pub dry_run: bool,
     pub files: u64,
     pub files_unchanged: u64,
+    /// Of the files that were not read whole, those found under a new path.
+    pub files_moved: u64,
     pub bytes: u64,
     pub rows: u64,
     pub rejects: u64,
     pub rows_withdrawn: u64,
+    /// Rows that were not used, because their days had expired.
+    pub rows_too_old: u64,
     pub days_assessed: u64,
     /// The rows of `doubts` that the run added, over the time of its deliveries.
     pub new_doubts: u64,
@@ -35,6 +39,9 @@ pub struct Summary {
     pub executors: std::collections::BTreeMap<String, u64>,
     /// The audits that found something.
     pub audits: Vec<Finding>,
+    /// A file that had been refused is back to what was accepted.
+    #[serde(skip)]
+    pub(crate) refusals_dropped: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -82,6 +89,16 @@ impl Summary {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
+    }
+}
+
+/// The first few of `items`, for a message.
+pub(crate) fn listed(items: &[impl ToString]) -> String {
+    const SHOWN: usize = 5;
+    let shown = Vec::from_iter(items.iter().take(SHOWN).map(ToString::to_string)).join(", ");
+    match items.len().saturating_sub(SHOWN) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
     }
 }
 

@@ -17,7 +17,7 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use x147_ingest::{Expression, Sql};
 
 use crate::error::{External, plain};
-use crate::statement;
+use crate::{statement, syntax};
 
 static STATE: LazyLock<SessionState> = LazyLock::new(|| {
     let config =
@@ -33,6 +33,7 @@ struct Compiled(Arc<dyn PhysicalExpr>);
 
 fn compile(expression: &str, columns: &Schema) -> Result<Compiled, DataFusionError> {
     let mut tokens = statement::tokens(expression).external()?;
+    syntax::check_tokens(&tokens).external()?;
     statement::free_column_names(&mut tokens);
     // Headers are matched in any case, which SQL does only for lower-case names.
     let words: Vec<usize> =
@@ -51,16 +52,15 @@ fn compile(expression: &str, columns: &Schema) -> Result<Compiled, DataFusionErr
                 "else", "null",
             ]
             .contains(&word.value.to_lowercase().as_str());
-        let follows_as = words
-            .iter()
-            .rev()
-            .find(|before| *before < at)
+        let follows_as = words[..words.partition_point(|before| before < at)]
+            .last()
             .is_some_and(|before| tokens[*before].token.to_string().eq_ignore_ascii_case("as"));
         if let Some(header) = header.filter(|_| !is_call && !is_syntax && !follows_as) {
             tokens[*at].token = Token::make_word(header, Some('"'));
         }
     }
-    let parsed = DFParserBuilder::new(tokens).build()?.parse_into_expr()?;
+    let mut parsed = DFParserBuilder::new(tokens).build()?.parse_into_expr()?;
+    syntax::bound(&mut parsed.expr).external()?;
     let schema = DFSchema::try_from(columns.clone())?;
     let logical = STATE.create_logical_expr_from_sql_expr(parsed, &schema)?;
     // Some functions, such as coalesce, exist only as what they are simplified to.

@@ -24,14 +24,14 @@ mod statement;
 mod syntax;
 mod warnings;
 
+pub use batches::Batches;
 pub use catalog::{aggregates, open_table, scalars};
 pub use engine::{Engine, new_runtime};
 pub use expression::RowSql;
 pub use help::{FunctionHelp, FunctionKind, function_help};
 pub use model_inputs::{Observed, Promise, VcRisk};
 pub use remote::{Remote, RemoteQuery};
-pub use session::{Session, tuned};
-pub use batches::Batches;
 pub use saved::{SavedQuery, read_saved};
+pub use session::{Session, tuned};
 pub use statement::{ends_statement, is_blank};
 pub use x147_run::Argument;

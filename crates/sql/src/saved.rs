@@ -36,7 +36,7 @@ pub fn read_saved(view: &View) -> Result<BTreeMap<String, String>> {
     let flaw =
         |message: String| Error::from(pipeline.error_at(pipeline.line_of("sql.views"), &message));
     let inbox = Inbox::new(&pipeline.folder, glob)?;
-    for found in inbox.list(view.catalog.lake.store())? {
+    for found in inbox.list(view.catalog.lake.store())?.files {
         let Some(file) = inbox.fetch(&found)? else { continue };
         let sql = std::fs::read_to_string(file.path())
             .map_err(|cause| flaw(format!("cannot read {}: {cause}", found.path)))?;

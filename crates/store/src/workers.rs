@@ -51,7 +51,9 @@ impl Workers {
             .map_or(1, usize::from);
         // With a handler, a panic fails its task and not the process.
         let pool = || {
-            ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build().map(Arc::new)
+            // A source's SQL is planned and evaluated here, and recursively.
+            let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(64 * MIB);
+            builder.panic_handler(drop).build().map(Arc::new)
         };
         let pool = (threads > 1).then(pool).transpose().map_err(std::io::Error::other)?;
         Ok(Self {

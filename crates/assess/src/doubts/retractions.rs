@@ -9,7 +9,7 @@ use x147_core::time::{DAY, Interval};
 use x147_core::timeline::{Segment, clip, sweep};
 use x147_pipeline::Pipeline;
 use x147_store::Result;
-use x147_store::catalog::{Catalog, DataFile, Delivery, Role};
+use x147_store::catalog::{Catalog, DataFile, Delivery, DeliveryState, Role};
 use x147_store::files::retractions;
 use x147_store::partition::Partition;
 use x147_store::workers::Workers;
@@ -93,8 +93,25 @@ pub fn record(
         &gone,
         &files,
     )?;
+    let ids = || retracted.iter().map(|delivery| delivery.id);
     after.add(DataFile {
         time_range,
+        deliveries: ids().min().zip(ids().max()).unwrap_or_default(),
         ..DataFile::new(blob, Role::Retractions, table, Some(first.source), None, rows)
     })
+}
+
+/// Drops the record of each retraction that has been wholly undone.
+pub fn forget_undone(catalog: &mut Catalog) -> Result<()> {
+    for file in catalog.undated(|file| file.role == Role::Retractions)? {
+        let (ids, mut stands) = (file.deliveries.0..=file.deliveries.1, false);
+        for page in catalog.ledger(ids.clone()) {
+            stands |=
+                page?.iter().any(|it| ids.contains(&it.id) && it.state == DeliveryState::Retracted);
+        }
+        if !stands {
+            catalog.replace(&file, None)?;
+        }
+    }
+    Ok(())
 }

@@ -16,7 +16,7 @@ pub fn zone<'a>(view: &'a View, source: &'a Source) -> &'a Zone {
     source.timezone.as_ref().unwrap_or(&view.pipeline.timezone)
 }
 
-fn declared(view: &View, source: &Source) -> Result<Option<Interval>> {
+pub(super) fn declared(view: &View, source: &Source) -> Result<Option<Interval>> {
     let period = source.covers.as_ref().map(|period| Period::parse(period, zone(view, source)));
     Ok(period.transpose()?.map(|period| period.interval()))
 }

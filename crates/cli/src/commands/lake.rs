@@ -48,6 +48,19 @@ enum Action {
         #[arg(long, value_name = "SOURCE")]
         source: Vec<String>,
     },
+    /// Undo a retraction: the deliveries count again, in their old place in the order
+    #[command(
+        arg_required_else_help = true,
+        after_help = "Example:\n  x147 lake restore accounting/2026-07-14.csv"
+    )]
+    Restore {
+        /// A delivery's number, or a file as the `deliveries` table names it
+        #[arg(value_name = "DELIVERY", required_unless_present = "source")]
+        deliveries: Vec<String>,
+        /// All that was retracted from a source, as the `sources` table names it
+        #[arg(long, value_name = "SOURCE")]
+        source: Vec<String>,
+    },
     /// Merge each day's small record files. The old ones go when their snapshots expire
     #[command(after_help = "Example:\n  x147 lake compact")]
     Compact,
@@ -68,6 +81,19 @@ enum Action {
 
 fn cutoff(age: Option<&String>) -> Result<Option<Timestamp>> {
     let Some(age) = age else { return Ok(None) };
+    let units = age.split(|c: char| !c.is_alphabetic()).filter(|unit| !unit.is_empty());
+    if units.map(str::to_lowercase).any(|unit| ["m", "mo", "month", "months"].contains(&&*unit)) {
+        let number = age
+            .trim()
+            .split(|c: char| !c.is_ascii_digit())
+            .next()
+            .and_then(|it| it.parse::<u32>().ok())
+            .unwrap_or(1);
+        return Err(Failure::Usage(format!(
+            "{age:?} is refused, because m is minutes and months vary in length. For {number} months write {}d, and for minutes write {number}min",
+            u64::from(number) * 31
+        )));
+    }
     let date = || {
         Period::parse(age, &Default::default())
             .ok()
@@ -80,6 +106,15 @@ fn cutoff(age: Option<&String>) -> Result<Option<Timestamp>> {
             "{age:?} is neither an age such as 400d nor a date such as 2026-01-01"
         ))
     })
+}
+
+fn named(deliveries: &[String], sources: &[String]) -> Retraction {
+    let files = deliveries.iter().filter(|name| name.parse::<u64>().is_err());
+    Retraction {
+        deliveries: deliveries.iter().filter_map(|id| id.parse().ok()).collect(),
+        files: files.map(|path| path.trim_start_matches("./").to_owned()).collect(),
+        sources: sources.to_vec(),
+    }
 }
 
 fn log(engine: &Engine, limit: u32, format: Format) -> Result {
@@ -112,17 +147,24 @@ pub fn run(Arguments { action, format }: &Arguments, context: &Context) -> Resul
             }
         }
         Action::Retract { deliveries, source } => {
-            let files = deliveries
-                .iter()
-                .filter(|name| name.parse::<u64>().is_err())
-                .map(|path| path.trim_start_matches("./").to_owned())
-                .collect();
-            let wanted = Retraction {
-                deliveries: deliveries.iter().filter_map(|id| id.parse().ok()).collect(),
-                files,
-                sources: source.clone(),
-            };
-            output::print_record(&engine.project.retract(&wanted)?, *format)
+            let retracted = engine.project.retract(&named(deliveries, source))?;
+            if !retracted.earlier_parts.is_empty() {
+                let numbers =
+                    Vec::from_iter(retracted.earlier_parts.iter().map(u64::to_string)).join(" ");
+                output::warn(&format!(
+                    "only the lines that a file last grew by were withdrawn. `x147 lake retract {numbers}` withdraws its earlier lines too"
+                ));
+            }
+            output::print_record(&retracted, *format)
+        }
+        Action::Restore { deliveries, source } => {
+            let restored = engine.project.restore(&named(deliveries, source))?;
+            if restored.to_read > 0 {
+                output::warn(
+                    "the snapshot that had the rows has expired, so they count only once `x147 run` has read their files again",
+                );
+            }
+            output::print_record(&restored, *format)
         }
         Action::Compact => output::print_record(&engine.project.compact()?, *format),
         Action::Expire { records, snapshots, dry_run } => {

@@ -106,6 +106,8 @@ fn answer(arguments: &Arguments, session: &Session, sql: Option<&str>) -> Result
         (Some(sql), None) if layout.is_for_people() => session
             .script(sql, &parameters)?
             .try_for_each(|batches| output::print_batches(batches?, Style::of_stdout(layout))),
-        (Some(sql), None) => output::print_batches(session.query(sql, &parameters)?, Style::of_stdout(layout)),
+        (Some(sql), None) => {
+            output::print_batches(session.query(sql, &parameters)?, Style::of_stdout(layout))
+        }
     }
 }

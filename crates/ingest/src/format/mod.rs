@@ -16,7 +16,6 @@ mod syslog;
 mod xlsx;
 
 use std::fs::File;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use x147_core::content::Bookmark;
@@ -244,7 +243,7 @@ fn guess(context: &Context, head: &[u8]) -> Format {
 
 /// The libraries that read binary formats may panic on a damaged file. That must not end the run.
 fn guarded<T>(format: Format, read: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged(format, "bad structure")))
+    x147_core::panics::contain(read).unwrap_or_else(|| Err(damaged(format, "bad structure")))
 }
 
 fn damaged(format: Format, why: impl std::fmt::Display) -> ReadError {

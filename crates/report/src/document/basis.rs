@@ -115,6 +115,11 @@ pub fn quality(Source { report, .. }: &Source) -> Section {
         .numbers("Rejected", |input| Cell::count(input.rejects))
         .numbers("Filtered out", |input| Cell::count(input.filtered))
         .numbers("Files refused", |input| Cell::count(input.refused))
+        .numbers("Too old", |input| match input.too_old {
+            0 => Cell::none(),
+            rows => Cell::count(rows),
+        })
+        .if_any()
         .numbers("Irregular blocks", |input| match irregular {
             true => Cell::count(input.irregular_blocks),
             false => Cell::none(),

@@ -3,8 +3,8 @@
 use x147_core::time::Duration;
 
 use super::{Block, Section, Source};
-use crate::figures::{Hours, Method, Methods};
-use crate::words::{duration, listed};
+use crate::figures::{Hours, Judged, Method};
+use crate::words::{duration, listed, local};
 
 /// The publication behind a consecutive-interval rule.
 pub fn standard(rule: &str) -> &str {
@@ -102,7 +102,7 @@ fn evidence(method: &Method) -> (String, String) {
     (term.to_owned(), text)
 }
 
-fn criteria(methods: &Methods) -> String {
+fn criteria(methods: &Judged) -> String {
     let limit = |name: &str| methods.thresholds.get(name).map_or("", String::as_str);
     let each = methods.criteria.iter().map(|criterion| match criterion.as_str() {
         "flr" => format!(
@@ -136,14 +136,34 @@ fn weekly(name: &str, hours: &Hours) -> String {
     format!("{name}: {} ({}){less}.", listed(&hours.hours), hours.timezone)
 }
 
-pub fn methods(Source { report, .. }: &Source) -> Section {
+fn judged(rules: &Judged) -> Vec<(String, String)> {
+    let thresholds = rules
+        .evidence
+        .iter()
+        .any(uses_thresholds)
+        .then(|| ("Outage criteria".to_owned(), criteria(rules)));
+    rules.evidence.iter().map(evidence).chain(thresholds).collect()
+}
+
+pub fn methods(Source { report, zone }: &Source) -> Section {
     let methods = &report.methods;
-    let mut facts: Vec<_> = methods.evidence.iter().map(evidence).collect();
-    let mut fact = |term: &str, text: String| facts.push((term.to_owned(), text));
-    if methods.evidence.iter().any(uses_thresholds) {
-        fact("Outage criteria", criteria(methods));
+    let mut facts = judged(&methods.rules);
+    for days in &methods.expired {
+        let (start, end) = (local(days.start, zone), local(days.end, zone));
+        let others = Vec::from_iter(
+            judged(&days.rules).into_iter().map(|(term, text)| format!("{term}: {text}")),
+        );
+        let rules = match days.rules == methods.rules {
+            true => "the rules above.".to_owned(),
+            false => format!("other rules than those above. {}", others.join(" ")),
+        };
+        let text = format!(
+            "The raw records from {start} to {end} have expired. That time keeps the verdicts that it had, under {rules}"
+        );
+        facts.push(("Expired days".to_owned(), text));
     }
-    if methods.evidence.len() > 1 {
+    let mut fact = |term: &str, text: String| facts.push((term.to_owned(), text));
+    if methods.rules.evidence.len() > 1 {
         fact("Combining evidence", "Time is unavailable if any evidence says so, otherwise available if any says so, and otherwise unobserved (Figure A.1).".to_owned());
     }
     fact(

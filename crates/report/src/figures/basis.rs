@@ -119,6 +119,8 @@ pub struct Input {
     pub rejects: u64,
     /// Rows that a source's `where`, or its format, left out.
     pub filtered: u64,
+    /// Rows for the period that came after their days had expired, and are in no figure.
+    pub too_old: u64,
     /// Files left out whole, and not delivered in a usable form since. They may be of any period.
     pub refused: u64,
     /// Blocks outside the 10 seconds to 5 minutes of X.147 7.3.1, which were used all the same.
@@ -128,11 +130,8 @@ pub struct Input {
 /// The values are spelt as in the pipeline file.
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct Methods {
-    /// Each distinct way in which a source gives verdicts.
-    pub evidence: Vec<Method>,
-    pub criteria: Vec<String>,
-    pub thresholds: BTreeMap<String, String>,
-    pub idle: String,
+    #[serde(flatten)]
+    pub rules: Judged,
     pub unknown: String,
     pub maintenance: String,
     pub bridge_s: f64,
@@ -140,6 +139,27 @@ pub struct Methods {
     pub schedules: BTreeMap<String, Hours>,
     /// The same for recurring maintenance.
     pub recurring_maintenance: BTreeMap<String, Hours>,
+    /// The parts of the period whose raw records have expired, with the rules that judged each for good.
+    /// The fields above are those of the period's last day.
+    pub expired: Vec<ExpiredDays>,
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct ExpiredDays {
+    pub start: Instant,
+    pub end: Instant,
+    #[serde(flatten)]
+    pub rules: Judged,
+}
+
+/// What turns records into verdicts.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct Judged {
+    /// Each distinct way in which a source gives verdicts.
+    pub evidence: Vec<Method>,
+    pub criteria: Vec<String>,
+    pub thresholds: BTreeMap<String, String>,
+    pub idle: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]

@@ -5,7 +5,6 @@ mod lists;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Workbook, Worksheet, XlsxError};
@@ -23,10 +22,10 @@ const FILE: &str = "report.xlsx";
 
 /// The library panics when its temporary files cannot be written, as on a full disk.
 fn guarded<T>(work: impl FnOnce() -> Result<T, XlsxError>) -> Result<T, Error> {
-    let reason = match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Ok(done)) => return Ok(done),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "its rows could not be written: is the disk full?".to_owned(),
+    let reason = match x147_core::panics::contain(work) {
+        Some(Ok(done)) => return Ok(done),
+        Some(Err(error)) => error.to_string(),
+        None => "its rows could not be written: is the disk full?".to_owned(),
     };
     Err(Error::Layout { file: FILE, reason })
 }

@@ -1,10 +1,12 @@
 //! Withdrawing deliveries that should never have been made.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::Serialize;
 use x147_assess::doubts;
 use x147_assess::update::Assessor;
 use x147_core::table::Table;
-use x147_pipeline::Pipeline;
+use x147_pipeline::{Pipeline, Source};
 use x147_store::catalog::{Catalog, Delivery, DeliveryState, transact};
 use x147_store::{Error, Result};
 
@@ -25,13 +27,29 @@ pub struct Retracted {
     pub deliveries: u64,
     pub rows: u64,
     pub days_assessed: u64,
+    /// The deliveries of what their files held before they grew, which still count.
+    #[serde(skip)]
+    pub earlier_parts: Vec<u64>,
+}
+
+pub(super) fn is_at(delivery: &Delivery, path: &str) -> bool {
+    delivery.path == path || delivery.paths().any(|place| place == path)
+}
+
+/// Each source's latest of `all` that is at `path` or, if none is any longer, that came from it.
+pub(super) fn latest_at<'a>(all: &'a [Delivery], path: &str) -> Vec<&'a Delivery> {
+    let mut there = Vec::from_iter(all.iter().filter(|delivery| is_at(delivery, path)));
+    there.sort_by_key(|delivery| (delivery.paths().any(|place| place == path), delivery.id));
+    BTreeMap::from_iter(there.into_iter().map(|delivery| (delivery.source, delivery)))
+        .into_values()
+        .collect()
 }
 
 fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
     let source = |delivery: &Delivery| &catalog.head.sources[delivery.source as usize];
     let is_wanted = |delivery: &&Delivery| {
         wanted.deliveries.contains(&delivery.id)
-            || wanted.files.contains(&delivery.path)
+            || wanted.files.iter().any(|path| is_at(delivery, path))
             || wanted.sources.contains(&source(delivery).label)
     };
     let mut found = Vec::new();
@@ -44,14 +62,20 @@ fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
                 .cloned(),
         );
     }
-    let latest: std::collections::BTreeMap<_, _> = found
-        .iter()
-        .map(|delivery| ((delivery.source, delivery.path.clone()), delivery.id))
-        .collect();
+    let mut named = BTreeSet::from_iter(wanted.deliveries.iter().copied());
+    for path in &wanted.files {
+        for last in latest_at(&found, path) {
+            // Under `replace` a file has one version, however many parts it grew by.
+            let is_whole = Source::from_json(&source(last).settings)?.replaces();
+            let parts = if is_whole { catalog.parts_up_to(last)? } else { vec![last.clone()] };
+            named.extend(parts.iter().map(|part| part.id));
+        }
+    }
+    let earlier = named.iter().filter(|id| found.iter().all(|delivery| delivery.id != **id));
+    let earlier = earlier.map(|id| catalog.delivery(*id)).collect::<Result<Vec<_>>>()?;
+    found.extend(earlier.into_iter().flatten().filter(|part| part.state == DeliveryState::Active));
     found.retain(|delivery| {
-        latest[&(delivery.source, delivery.path.clone())] == delivery.id
-            || wanted.deliveries.contains(&delivery.id)
-            || wanted.sources.contains(&source(delivery).label)
+        named.contains(&delivery.id) || wanted.sources.contains(&source(delivery).label)
     });
     let ids = wanted
         .deliveries
@@ -61,7 +85,7 @@ fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
     let files = wanted
         .files
         .iter()
-        .filter(|path| found.iter().all(|delivery| delivery.path != **path))
+        .filter(|path| found.iter().all(|delivery| !is_at(delivery, path)))
         .map(|path| format!("of the file {path:?}"));
     let sources = wanted
         .sources
@@ -83,6 +107,21 @@ fn chosen(catalog: &Catalog, wanted: &Retraction) -> Result<Vec<Delivery>> {
         ))),
         None => Ok(found),
     }
+}
+
+fn earlier_parts(catalog: &Catalog, retracted: &[Delivery]) -> Result<Vec<u64>> {
+    let mut standing = BTreeSet::new();
+    let is_last = |part: &&Delivery| {
+        !retracted
+            .iter()
+            .any(|it| it.continues.as_ref().is_some_and(|before| before.delivery == part.id))
+    };
+    for last in retracted.iter().filter(|it| it.continues.is_some()).filter(is_last) {
+        let parts = catalog.parts_up_to(last)?.into_iter();
+        standing
+            .extend(parts.filter(|part| part.state == DeliveryState::Active).map(|part| part.id));
+    }
+    Ok(standing.into_iter().collect())
 }
 
 impl Project {
@@ -118,6 +157,7 @@ impl Project {
                 deliveries: deliveries.len() as u64,
                 rows: deliveries.iter().map(|delivery| delivery.rows).sum(),
                 days_assessed,
+                earlier_parts: earlier_parts(catalog, &deliveries)?,
             };
             let summary = format!("deliveries {}, rows {}", done.deliveries, done.rows);
             Ok((done, Some(summary)))

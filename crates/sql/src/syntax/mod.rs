@@ -8,7 +8,7 @@ mod using;
 use std::ops::ControlFlow;
 
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::{Ident, ObjectName, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{Expr, Ident, ObjectName, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 pub use refusals::check_calls;
@@ -24,6 +24,11 @@ pub fn prepare(statement: &mut Statement) -> Result<()> {
     visit(statement, &mut rewrites::Spelling)?;
     visit(statement, &mut rewrites::Meaning)?;
     visit(statement, &mut using::Using::default())
+}
+
+/// Bounds the size of an expression that stands alone, as a source's `where` does.
+pub fn bound(expression: &mut Expr) -> Result<()> {
+    expression.visit(&mut size::Size::default()).break_value().map_or(Ok(()), |error| Err(*error))
 }
 
 fn visit(

@@ -35,6 +35,9 @@ pub struct Head {
     /// Raw records before this day have expired, and its timelines are final.
     #[serde(rename = "horizon")]
     pub retention_cutoff: Option<Day>,
+    /// What judged the days before it. [`super::Catalog::final_rules`] fills in what format 1 left out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub final_rules: Vec<FinalRules>,
     /// Snapshots before this one have expired, unless a filing rests on them.
     pub oldest_snapshot: u64,
     /// How many times expiry has run.
@@ -65,6 +68,16 @@ pub struct KnownSource {
     /// The files that a run has set out to read, or to read again under new settings, and has not.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unread: u64,
+    /// The sources that have been split from it, whose events end the states that it was left in.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub heirs: Vec<Heir>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Heir {
+    pub source: SourceId,
+    /// Just after the older source's last record when the two were split.
+    pub since: Timestamp,
 }
 
 impl KnownSource {
@@ -80,6 +93,7 @@ impl KnownSource {
             directions: 0,
             stretches: Stretches::default(),
             unread: 0,
+            heirs: Vec::new(),
         }
     }
 }
@@ -88,11 +102,25 @@ impl KnownSource {
 pub struct LedgerPage {
     #[serde(flatten)]
     pub blob: Blob,
+    /// The sorted numbers of its deliveries' keys, so that a search by content reads only the pages that it needs.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub keys: Option<Blob>,
     /// Each source's first and last path on the page, so that a run reads only the pages that it may need.
     pub paths: Vec<(SourceId, String, String)>,
     /// All the time that its deliveries' caveats and dropped rows put in doubt. Format 1 did not say.
     #[serde(default = "always")]
     pub doubted: Interval,
+}
+
+/// The settings under which some days expired, and which their verdicts keep.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FinalRules {
+    /// They hold for the days before this one, back to those of the entry before.
+    pub before: Day,
+    /// The pipeline's `assess` section.
+    pub assess: Value,
+    /// By id.
+    pub sources: Vec<Value>,
 }
 
 /// A report recorded as filed.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use x147_core::content::{Bookmark, Content};
 use x147_core::doubt::Caveat;
 use x147_core::time::{DAY, Duration, Interval};
 use x147_lake::Blob;
@@ -23,6 +24,17 @@ pub struct Delivery {
     pub bytes: u64,
     pub stamp: String,
     pub blake3: String,
+    /// All that the file held, the earlier parts included. Format 1 did not say.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub content: Option<Content>,
+    /// Where reading stopped, in a format whose files can grow.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub bookmark: Option<Bookmark>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub continues: Option<Continuation>,
+    /// Its [`Delivery::places`], if they are no longer just the file that it came from.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub moved_to: Option<Vec<Place>>,
     /// A digest of the settings that it was read with.
     #[serde(rename = "reading")]
     pub settings_hash: String,
@@ -31,7 +43,7 @@ pub struct Delivery {
     #[serde(default, skip_serializing_if = "is_default")]
     pub growing: bool,
     pub state: DeliveryState,
-    /// The snapshot that replaced or retracted it.
+    /// The snapshot that replaced or retracted it, or after which a refusal no longer applied.
     #[serde(default, skip_serializing_if = "is_default")]
     pub withdrawn_in: Option<u64>,
     /// Why it was refused.
@@ -65,6 +77,24 @@ pub struct Delivery {
     /// It was retracted, and any outage time that went with it is in a file of retractions.
     #[serde(default, skip_serializing_if = "is_default")]
     pub retraction_recorded: bool,
+}
+
+/// A file that was seen to hold a delivery.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place {
+    pub path: String,
+    /// Of the file as it was on disk. They are empty if it held something else by then.
+    pub bytes: u64,
+    pub stamp: String,
+    pub blake3: String,
+}
+
+/// Marks a delivery that is only the new lines of a file that had grown.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Continuation {
+    /// The part before it.
+    pub delivery: DeliveryId,
+    pub after: Bookmark,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -103,6 +133,11 @@ impl Delivery {
         let dropped = self.dropped().map(|times| Interval::new(times.start, Interval::ALWAYS.end));
         caveats.chain(dropped).chain(self.is_retracted_unrecorded().then(|| self.surroundings()))
     }
+
+    /// Its entry once it no longer counts.
+    pub fn withdrawn(self, state: DeliveryState, snapshot: u64) -> Self {
+        Self { state, withdrawn_in: Some(snapshot), rejects: Vec::new(), ..self }
+    }
 }
 
 impl DeliveryState {
@@ -117,7 +152,7 @@ impl DeliveryState {
 }
 
 impl Catalog {
-    fn ledger_page(&self, number: u64) -> Result<Arc<Vec<Delivery>>> {
+    pub(super) fn ledger_page(&self, number: u64) -> Result<Arc<Vec<Delivery>>> {
         self.ledger.get(&self.lake, &number, self.head.ledger.get(&number).map(|page| &page.blob))
     }
 
@@ -142,34 +177,8 @@ impl Catalog {
     }
 
     pub fn delivery(&self, id: DeliveryId) -> Result<Option<Delivery>> {
-        Ok(self.ledger_page(id / PAGE)?.iter().find(|delivery| delivery.id == id).cloned())
-    }
-
-    /// A source's deliveries, oldest first, by path. It has at least those whose path is among the sorted `paths`.
-    pub fn deliveries_of(
-        &self,
-        source: SourceId,
-        paths: Option<&[&str]>,
-    ) -> Result<BTreeMap<String, Vec<Delivery>>> {
-        let may_hold = |(id, first, last): &(SourceId, String, String)| {
-            let any_between = |paths: &[&str]| {
-                paths
-                    .get(paths.partition_point(|path| *path < first.as_str()))
-                    .is_some_and(|path| *path <= last.as_str())
-            };
-            *id == source && paths.is_none_or(any_between)
-        };
-        let mut by_path: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for (number, _) in
-            self.head.ledger.iter().filter(|(_, page)| page.paths.iter().any(may_hold))
-        {
-            for delivery in
-                self.ledger_page(*number)?.iter().filter(|delivery| delivery.source == source)
-            {
-                by_path.entry(delivery.path.clone()).or_default().push(delivery.clone());
-            }
-        }
-        Ok(by_path)
+        let page = self.ledger_page(id / PAGE)?;
+        Ok(page.binary_search_by_key(&id, |delivery| delivery.id).ok().map(|at| page[at].clone()))
     }
 
     /// Adds a delivery, or replaces the entry with its id.
@@ -177,32 +186,29 @@ impl Catalog {
         let number = delivery.id / PAGE;
         let active = |delivery: &Delivery| u64::from(delivery.state == DeliveryState::Active);
         self.head.last_delivery = self.head.last_delivery.max(delivery.id);
-        let (source, mut change) = (delivery.source, active(&delivery) as i64);
+        let mut changes = vec![(delivery.source, active(&delivery) as i64)];
         let page = self.ledger.edit(
             &self.lake,
             &number,
             self.head.ledger.get(&number).map(|page| &page.blob),
         )?;
         match page.binary_search_by_key(&delivery.id, |entry| entry.id) {
-            Ok(at) => change -= active(&std::mem::replace(&mut page[at], delivery)) as i64,
+            Ok(at) => {
+                let old = std::mem::replace(&mut page[at], delivery);
+                changes.push((old.source, -(active(&old) as i64)));
+            }
             Err(at) => page.insert(at, delivery),
         }
-        let count = &mut self.source_mut(source)?.deliveries;
-        *count = count.saturating_add_signed(change);
+        for (source, change) in changes {
+            let count = &mut self.source_mut(source)?.deliveries;
+            *count = count.saturating_add_signed(change);
+        }
         Ok(())
     }
 
     pub(super) fn save_ledger(&mut self) -> Result<()> {
         for (number, page) in self.ledger.take_edited() {
-            let mut paths: BTreeMap<SourceId, (&str, &str)> = BTreeMap::new();
-            for Delivery { source, path, .. } in page.iter() {
-                let (first, last) = paths.entry(*source).or_insert((path, path));
-                (*first, *last) = ((*first).min(path.as_str()), (*last).max(path.as_str()));
-            }
-            let paths = paths
-                .into_iter()
-                .map(|(source, (first, last))| (source, first.into(), last.into()))
-                .collect();
+            let paths = path_ranges(&page);
             let doubted = page
                 .iter()
                 .flat_map(Delivery::doubted)
@@ -210,9 +216,31 @@ impl Catalog {
                 .unwrap_or(Interval::EMPTY);
             self.head.ledger.insert(
                 number,
-                LedgerPage { blob: self.lake.write_page("catalog/ledger", &page)?, paths, doubted },
+                LedgerPage {
+                    blob: self.lake.write_page("catalog/ledger", &page)?,
+                    keys: None,
+                    paths,
+                    doubted,
+                },
             );
         }
-        Ok(())
+        self.index_ledger()
     }
+}
+
+/// Each source's first and last path on a page. Paths that files have moved to get a range of their own,
+/// since one range over both `in/` and `in/archive/` would span every later name.
+fn path_ranges(page: &[Delivery]) -> Vec<(SourceId, String, String)> {
+    let mut ranges: BTreeMap<(SourceId, bool), (&str, &str)> = BTreeMap::new();
+    for delivery in page {
+        for path in delivery.paths().chain([delivery.path.as_str()]) {
+            let (first, last) =
+                ranges.entry((delivery.source, path != delivery.path)).or_insert((path, path));
+            (*first, *last) = ((*first).min(path), (*last).max(path));
+        }
+    }
+    ranges
+        .into_iter()
+        .map(|((source, _), (first, last))| (source, first.into(), last.into()))
+        .collect()
 }

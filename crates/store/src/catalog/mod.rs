@@ -1,17 +1,20 @@
 //! One snapshot's list of files, and the edits that will become the next.
 
 mod head;
+pub mod identity;
 mod ledger;
 mod pages;
+mod retention;
 pub mod sources;
 mod transaction;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub use head::{DataFile, DeliveryId, Filing, Head, KnownSource, Role, SourceId};
-pub use ledger::{Delivery, DeliveryState};
+pub use head::{DataFile, DeliveryId, Filing, FinalRules, Head, Heir, KnownSource, Role, SourceId};
+pub use ledger::{Continuation, Delivery, DeliveryState, Place};
 use pages::Pages;
+pub use retention::KeptDays;
 pub use transaction::{retry_on_conflict, transact};
 use x147_core::clock::Stretches;
 use x147_core::table::Table;
@@ -30,6 +33,9 @@ pub struct Catalog {
     pub head: Head,
     manifest_lists: Pages<String, DataFile>,
     ledger: Pages<u64, Delivery>,
+    ledger_keys: Pages<u64, u64>,
+    /// The latest snapshot, if this is an earlier one whose records may have expired since.
+    later: Option<Arc<Catalog>>,
 }
 
 fn list_name(day: Option<Day>) -> String {
@@ -46,6 +52,8 @@ impl Catalog {
             head,
             manifest_lists: Pages::default(),
             ledger: Pages::default(),
+            ledger_keys: Pages::default(),
+            later: None,
         }
     }
 
@@ -54,7 +62,11 @@ impl Catalog {
     }
 
     pub fn latest(lake: &Lake) -> Result<Self> {
-        Ok(Self::of(lake, lake.latest()?))
+        let snapshot = lake.latest()?;
+        if snapshot.is_none() {
+            lake.check_new()?;
+        }
+        Ok(Self::of(lake, snapshot))
     }
 
     /// Itself, unless the lake has no snapshot yet.
@@ -76,6 +88,7 @@ impl Catalog {
             || self.head.filings.iter().any(|filing| filing.snapshot == number)
     }
 
+    /// An earlier snapshot, less the raw records that have expired since.
     pub fn earlier(&self, number: u64) -> Result<Self> {
         let (oldest, latest) = (self.head.oldest_snapshot.max(1), self.number);
         if number == 0 || number > latest || !self.keeps(number) {
@@ -83,7 +96,10 @@ impl Catalog {
             let fate = if exists { SnapshotFate::Expired } else { SnapshotFate::NeverWritten };
             return Err(Error::NoSnapshot { number, fate, oldest, latest });
         }
-        Self::numbered(&self.lake, number)
+        let earlier = Self::numbered(&self.lake, number)?;
+        let has_lost =
+            earlier.head.expiries < self.head.expiries && self.head.retention_cutoff.is_some();
+        Ok(Self { later: has_lost.then(|| Arc::new(self.clone())), ..earlier })
     }
 
     pub fn source_mut(&mut self, id: SourceId) -> Result<&mut KnownSource> {
@@ -171,6 +187,12 @@ impl Catalog {
                     .cloned(),
             );
         }
+        if let Some(later) =
+            self.later.as_ref().filter(|_| files.iter().any(|file| file.role == Role::Records))
+        {
+            let kept = later.kept_days(span)?;
+            files.retain(|file| !kept.has_lost(file));
+        }
         files.sort_by_key(|file| file.day);
         Ok(files)
     }
@@ -245,6 +267,7 @@ impl Catalog {
     pub fn commit(&mut self, operation: &str, summary: String) -> Result<Commit> {
         let _phase = tracing::info_span!("commit", snapshot = self.number + 1).entered();
         self.save_ledger()?;
+        self.head.final_rules = self.final_rules()?;
         for (name, list) in self.manifest_lists.take_edited() {
             if list.is_empty() {
                 self.head.manifest_lists.remove(&name);

@@ -6,7 +6,8 @@ use x147_core::consecutive::Consecutive;
 use x147_core::marks::Marks;
 use x147_core::table::Table;
 use x147_core::time::{DAY, Day, Duration, Interval};
-use x147_core::timeline::Timeline;
+use x147_core::timeline::{Timeline, clip};
+use x147_pipeline::Source;
 use x147_store::Result;
 use x147_store::catalog::SourceId;
 use x147_store::files::days::Layer;
@@ -22,6 +23,8 @@ pub struct ConsecutiveVerdicts {
     pub rule: Consecutive,
     /// Their labels.
     pub sources: String,
+    /// When the sources had these settings: always, unless they were changed after some days had expired.
+    during: Interval,
     one_direction: bool,
     bridge: Duration,
     layers: Vec<StoredLayer>,
@@ -30,18 +33,26 @@ pub struct ConsecutiveVerdicts {
 impl ConsecutiveVerdicts {
     pub fn load(view: &View, period: Interval, names: &Arc<Names>) -> Result<Vec<Self>> {
         let mut groups: Vec<(_, Vec<SourceId>)> = Vec::new();
-        for (source, id) in view.sources.iter().zip(0..) {
-            let Some(rule) = source.consecutive else { continue };
-            let settings = (rule, source.one_direction());
+        let rule_of =
+            |source: &Source| source.consecutive.map(|rule| (rule, source.one_direction()));
+        let all = (0..view.sources.len()).flat_map(|id| {
+            let stretches =
+                view.settings_over_time(id, |later, _, then| rule_of(later) == rule_of(then));
+            stretches.into_iter().map(move |(during, source)| (id as SourceId, during, source))
+        });
+        for (id, during, source) in all.filter(|(_, during, _)| during.overlaps(period)) {
+            let Some((rule, one_direction)) = rule_of(source) else { continue };
+            let settings = (rule, one_direction, during);
             match groups.iter_mut().find(|(other, _)| *other == settings) {
                 Some((_, ids)) => ids.push(id),
                 None => groups.push((settings, vec![id])),
             }
         }
-        let load = |((rule, one_direction), ids): (_, Vec<SourceId>)| {
+        let load = |((rule, one_direction, during), ids): (_, Vec<SourceId>)| {
             let labels: Vec<_> = ids.iter().map(|id| view.sources[*id as usize].label()).collect();
             let (sources, bridge) = (labels.join(", "), view.pipeline.assess.bridge);
-            let mut verdicts = Self { rule, sources, one_direction, bridge, layers: Vec::new() };
+            let mut verdicts =
+                Self { rule, sources, during, one_direction, bridge, layers: Vec::new() };
             verdicts.read(view, &ids, period, names).map(|()| verdicts)
         };
         groups.into_iter().map(load).collect()
@@ -75,7 +86,7 @@ impl ConsecutiveVerdicts {
             }
             let mut classes = Timeline::default();
             let settled = (0..names.len() as NameId).all(|vc| {
-                self.classes(vc, &mut classes);
+                self.all_classes(vc, &mut classes);
                 self.rule.is_settled(classes.segments(), known, period.start, self.bridge)
             });
             if settled || !stored(Interval::new(Interval::ALWAYS.start, known))? {
@@ -87,6 +98,18 @@ impl ConsecutiveVerdicts {
 
     /// Replaces `out` with the class of each of the VC's intervals.
     pub fn classes(&self, vc: NameId, out: &mut Timeline) {
+        self.all_classes(vc, out);
+        self.confine(out);
+    }
+
+    fn confine(&self, timeline: &mut Timeline) {
+        if self.during != Interval::ALWAYS {
+            *timeline = clip(timeline.segments(), self.during).collect();
+        }
+    }
+
+    /// Those of other times too, since a state carries over.
+    fn all_classes(&self, vc: NameId, out: &mut Timeline) {
         let Some((first, others)) = self.layers.split_first() else { return out.clear() };
         first.marks(vc, &[], out);
         for layer in others {
@@ -104,11 +127,12 @@ impl Verdicts for ConsecutiveVerdicts {
 
     fn marks(&self, vc: NameId, _: &[Term], out: &mut Timeline) {
         let mut states = Timeline::default();
-        self.classes(vc, out);
+        self.all_classes(vc, out);
         self.rule.states(out.segments(), self.bridge, &mut states);
         // Every segment has a direction available or a cause, and a cause outweighs this.
         let enough = Marks::AVAILABLE.when(self.one_direction);
         out.combine(states.segments(), &[], |marks, _| marks | enough);
+        self.confine(out);
     }
 
     fn consecutive(&self) -> Option<&ConsecutiveVerdicts> {

@@ -1,6 +1,7 @@
 //! Status events (X.147 Annex B): a state holds until its origin's next event or, if it was polled, until it runs out.
 
 mod changes;
+mod heirs;
 mod later;
 mod states;
 
@@ -42,9 +43,27 @@ impl Evidence for Status {
     }
 
     fn load(&self, scope: &Scope) -> Result<Vec<Box<dyn Verdicts>>> {
-        let load =
-            |(id, source)| Ok(Box::new(States::load(scope, id, source)?) as Box<dyn Verdicts>);
-        scope.view.sources_of(Table::Status).map(load).collect()
+        let (view, mut all) = (scope.view, Vec::<Box<dyn Verdicts>>::new());
+        let would_do = |later: &Source, days: Interval, then: &Source| {
+            let says = |source: &Source| {
+                let covered = span::declared(view, source)
+                    .ok()
+                    .flatten()
+                    .map(|covered| covered.intersect(days));
+                let covered = covered.map(|covered| Some(covered).filter(|it| !it.is_empty()));
+                (covered, source.initial, source.hold.is_some())
+            };
+            says(later) == says(then)
+        };
+        for (id, _) in view.sources_of(Table::Status) {
+            for (during, source) in view.settings_over_time(id as usize, would_do) {
+                let period = scope.period.intersect(during);
+                if !period.is_empty() {
+                    all.push(Box::new(States::load(&Scope { period, ..*scope }, id, source)?));
+                }
+            }
+        }
+        Ok(all)
     }
 
     fn rows_to_load(&self, catalog: &Catalog, period: Interval) -> Result<u64> {

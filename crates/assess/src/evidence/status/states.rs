@@ -18,6 +18,7 @@ use x147_store::inventory::Term;
 use x147_store::names::{NameId, Names};
 
 use super::changes::{self, PAUSE};
+use super::heirs;
 use super::later::{self, NextChanges};
 use crate::evidence::suspect::{DISPUTED, Stake, Suspect};
 use crate::evidence::{Scope, Verdicts, span};
@@ -64,18 +65,20 @@ impl States {
         let (lake, known, origins) =
             (view.catalog.lake.clone(), Arc::clone(names), Mutex::new(Names::default()));
         let read_file = Arc::new(move |file: DataFile| {
+            let is_heirs = file.source != Some(id);
             let mut changes = read(&lake, &file.blob, |vcs, origin| {
                 (
                     known.find_all(vcs),
                     origins.lock().unwrap_or_else(PoisonError::into_inner).intern_all(origin),
                 )
             })?;
-            changes.retain(|(_, change)| belief.credible.contains(change.time));
+            changes.retain(|(_, change)| is_heirs || belief.credible.contains(change.time));
             Ok(changes)
         });
         let reader = Arc::clone(&read_file);
-        let parts =
+        let mut parts =
             view.workers.map(files, move |file| reader(file)).collect::<Result<Vec<_>>>()?;
+        heirs::inherit(&view.catalog, id, covered, &mut parts, &*read_file)?;
         // Rows with their own `hold_s` leave its length on the file.
         let newest = view.catalog.last_dated(
             Day::of(belief.active.map_or(covered.end, |active| active.end)),

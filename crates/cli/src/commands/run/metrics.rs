@@ -53,6 +53,11 @@ pub fn write(path: &Path, summary: Option<&Summary>) -> Result {
             ),
             ("run_rows", "Rows ingested.", summary.rows),
             ("run_rejects", "Rows rejected from accepted deliveries.", summary.rejects),
+            (
+                "run_rows_too_old",
+                "Rows not used, because their days had expired.",
+                summary.rows_too_old,
+            ),
             ("run_days_assessed", "Days whose timelines were worked out.", summary.days_assessed),
         ] {
             gauge(out, name, help, one(count as f64))?;

@@ -126,6 +126,13 @@ pub fn describe(out: &mut dyn Write, summary: &Summary) -> Result {
             )?;
         }
     }
+    if summary.files_moved > 0 {
+        writeln!(
+            out,
+            "{} known by content under a new name",
+            counted(summary.files_moved, "file")
+        )?;
+    }
     for (executor, tasks) in &summary.executors {
         writeln!(out, "executor {}: {}", harmless(executor, &[]), counted(*tasks, "task"))?;
     }

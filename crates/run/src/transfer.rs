@@ -1,0 +1,116 @@
+//! Giving stored rows to another source, or back to their own, without their files.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use arrow::array::UInt64Array;
+use x147_assess::update::{Assessor, NewRecords};
+use x147_core::time::Interval;
+use x147_store::Result;
+use x147_store::catalog::{Catalog, DataFile, Delivery, DeliveryState, Role, SourceId};
+use x147_store::columns::{required, timestamps};
+use x147_store::files::records::{Rows, Selection};
+use x147_store::files::writer::RecordWriter;
+use x147_store::workers::Workers;
+
+/// Deliveries that have passed to another source in the ledger, and whose rows have yet to follow.
+#[derive(Default)]
+pub(crate) struct Transfers(BTreeMap<(SourceId, SourceId), Vec<Delivery>>);
+
+impl Transfers {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn hand_over(
+        &mut self,
+        catalog: &mut Catalog,
+        deliveries: Vec<Delivery>,
+        to: SourceId,
+    ) -> Result<()> {
+        for delivery in deliveries {
+            let directions = catalog.source_mut(delivery.source)?.directions;
+            catalog.source_mut(to)?.directions |= directions;
+            catalog.record(Delivery { source: to, ..delivery.clone() })?;
+            if delivery.state == DeliveryState::Active {
+                self.0.entry((delivery.source, to)).or_default().push(delivery);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn move_rows(self, assessor: &mut Assessor, workers: &Workers) -> Result<()> {
+        for ((from, to), deliveries) in self.0 {
+            let (before, table) =
+                (assessor.catalog.clone(), assessor.catalog.source_mut(to)?.table);
+            let records = copy_rows(&before, assessor, workers, &deliveries, to)?;
+            assessor.withdraw(&deliveries)?;
+            assessor.add(table, records)?;
+            if assessor.catalog.source_mut(from)?.deliveries == 0 {
+                take_expired_states(assessor.catalog, from, to)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// When all of a source's deliveries have passed to another, so do its changes of state on expired days.
+fn take_expired_states(catalog: &mut Catalog, from: SourceId, to: SourceId) -> Result<()> {
+    let expired = Interval::new(Interval::ALWAYS.start, catalog.unexpired().start);
+    let changes =
+        catalog.dated(expired, |file| file.role == Role::Changes && file.source == Some(from))?;
+    if changes.is_empty() {
+        return Ok(());
+    }
+    for file in &changes {
+        catalog.replace(file, Some(DataFile { source: Some(to), ..file.clone() }))?;
+        let span = &mut catalog.source_mut(to)?.span;
+        *span = Some(span.map_or(file.time_range, |span| span.hull(file.time_range)));
+    }
+    catalog.source_mut(to)?.stretches = catalog.stretches_of_files(to)?;
+    // They lack the other source's states. Without them, a query reads the changes themselves.
+    let is_opening = |file: &DataFile| {
+        file.role == Role::Opening && [Some(from), Some(to)].contains(&file.source)
+    };
+    catalog
+        .dated(Interval::ALWAYS, is_opening)?
+        .iter()
+        .try_for_each(|file| catalog.replace(file, None))
+}
+
+/// Writes the rows that `deliveries` have in the snapshot `from` again, as the source `to`'s. They are all of one source there.
+/// Rows of expired days are left out.
+pub(crate) fn copy_rows(
+    from: &Catalog,
+    assessor: &mut Assessor,
+    workers: &Workers,
+    deliveries: &[Delivery],
+    to: SourceId,
+) -> Result<NewRecords> {
+    let (table, mut records) = (assessor.catalog.source_mut(to)?.table, NewRecords::default());
+    let ids = BTreeSet::from_iter(deliveries.iter().map(|delivery| delivery.id));
+    let Some(span) = deliveries.iter().filter_map(|it| it.time_range).reduce(Interval::hull) else {
+        return Ok(records);
+    };
+    let span = if table.expires() { span.intersect(assessor.catalog.unexpired()) } else { span };
+    let mut files = from.records(table, span)?;
+    files.retain(|file| {
+        file.source == Some(deliveries[0].source)
+            && ids.range(file.deliveries.0..=file.deliveries.1).next().is_some()
+    });
+    let mut writer = RecordWriter::new(&from.lake, workers, table, to);
+    for read in Selection::new(table, files, Interval::ALWAYS).read(&from.lake, workers) {
+        let rows = Rows::new(table, to, read?.1, &mut assessor.names)?;
+        let of_row = required::<UInt64Array>(&rows.batch, "delivery")?;
+        let rows = rows.filter(|row| ids.contains(&of_row.value(row)))?;
+        if table.is_evidence() {
+            records.first_seen.note(
+                &rows.subjects,
+                timestamps(&rows.batch, table.time())?,
+                assessor.names.len(),
+            );
+        }
+        writer.push(rows)?;
+    }
+    records.files = writer.finish()?;
+    Ok(records)
+}
