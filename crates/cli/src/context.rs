@@ -111,6 +111,12 @@ pub fn warn_if_behind(why: Option<String>) {
 /// Opens a session, and warns if the pipeline is ahead of the lake.
 pub fn session(engine: &Engine, options: ViewOptions) -> Result<Session> {
     let session = engine.session(options)?;
+    warn_of_limits(&session);
+    Ok(session)
+}
+
+/// Says if a session's snapshot is behind the pipeline, or has lost records to expiry.
+pub fn warn_of_limits(session: &Session) {
     warn_if_behind(session.awaits_run());
     if let Some(day) = session.view.catalog.expired_since() {
         output::warn(&format!(
@@ -118,7 +124,6 @@ pub fn session(engine: &Engine, options: ViewOptions) -> Result<Session> {
             session.snapshot()
         ));
     }
-    Ok(session)
 }
 
 #[cfg(test)]

@@ -84,7 +84,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     view.pipeline.sql.timezone = arguments.timezone.clone().or(view.pipeline.sql.timezone);
     let saved = x147_sql::read_saved(&view)?;
     let session = engine.session_on(view)?.with_saved(saved);
-    context::warn_if_behind(session.awaits_run());
+    context::warn_of_limits(&session);
     let outcome =
         answer(arguments, &session, sql.as_deref().map(|sql| sql.trim_start_matches('\u{feff}')));
     session.take_warnings().iter().for_each(|warning| output::warn(warning));

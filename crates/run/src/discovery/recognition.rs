@@ -69,30 +69,35 @@ impl Discovery<'_> {
         for (Unknown { file, .. }, found) in unknown.iter().zip(&matched) {
             holding.extend(found.as_ref().map(|found| (file.path.as_str(), &*found.delivery)));
         }
-        let mut leaving = BTreeSet::new();
-        for found in matched.iter().flatten() {
-            if self.has_left_home(&found.delivery, &holding)? {
-                leaving.insert(found.delivery.id);
+        // Each delivery that has left its file, and its new home. Of several, that is one which has kept the name.
+        let mut leaving: BTreeMap<_, &str> = BTreeMap::new();
+        for (Unknown { file, .. }, found) in unknown.iter().zip(&matched) {
+            let Some(Match { delivery, .. }) = found else { continue };
+            let is_namesake = |path| file_name(path) == file_name(delivery.home());
+            if self.has_left_home(delivery, &holding)? {
+                let home = leaving.entry(delivery.id).or_insert(&file.path);
+                if !is_namesake(home) && is_namesake(&file.path) {
+                    *home = &file.path;
+                }
             }
         }
-        let (mut all, mut rehomed) = (Vec::new(), BTreeSet::new());
+        let mut all = Vec::new();
         for ((Unknown { file, holder }, Compared { scan, .. }), found) in
             unknown.iter().zip(compared).zip(&matched)
         {
             let mut identity = Identity::New;
             if let Some(found) = found {
                 let id = found.delivery.id;
-                let moves = leaving.contains(&id) && !rehomed.contains(&id);
+                let moves = leaving.get(&id) == Some(&file.path.as_str());
                 let displaced = holder
                     .as_ref()
-                    .filter(|holder| holder.id != id && !leaving.contains(&holder.id));
+                    .filter(|holder| holder.id != id && !leaving.contains_key(&holder.id));
                 identity = self.identity(file, found, moves, displaced)?;
                 if !matches!(identity, Identity::New) {
                     let blake3 =
                         scan.as_ref().filter(|_| found.is_equal).map(|scan| scan.blake3.clone());
                     let seen = self.note_place(file, blake3, found, moves)?;
                     self.vacate(&file.path, &seen, history)?;
-                    rehomed.extend(moves.then_some(id));
                     if let Identity::Same(delivery) | Identity::Grown(delivery, _) = &mut identity {
                         *delivery = seen;
                     }
@@ -130,7 +135,8 @@ impl Discovery<'_> {
         let is_possible = |found: &&Match| {
             let delivery = &found.delivery;
             // While the original stands as it was, a longer file is another file, not the original grown.
-            let stands = unchanged.get(delivery.home()).is_some_and(|it| it.id == delivery.id);
+            let holds = |path| unchanged.get(path).is_some_and(|it| it.id == delivery.id);
+            let stands = holds(delivery.home()) && delivery.paths().all(holds);
             let donor = self.donors.iter().find(|(id, _)| *id == delivery.source);
             (found.is_equal || !stands)
                 && donor

@@ -84,6 +84,17 @@ fn value_end(text: &[u8], mut at: usize, mut depth: usize) -> Option<usize> {
     }
 }
 
+/// Whether objects lie over `limit` deep in each other. Those in arrays do not count.
+pub fn nests_deeper(object: &str, limit: usize) -> bool {
+    let (text, mut at, mut depth) = (object.as_bytes(), 0, 0usize);
+    while let Some(byte) = text.get(at).filter(|_| depth <= limit) {
+        depth = (depth + usize::from(*byte == b'{')).saturating_sub(usize::from(*byte == b'}'));
+        let is_opaque = matches!(byte, b'"' | b'[');
+        at = if is_opaque { value_end(text, at, 0).unwrap_or(text.len()) } else { at + 1 };
+    }
+    depth > limit
+}
+
 fn after_gap(text: &[u8], at: usize) -> usize {
     let is_gap = |byte: &&u8| byte.is_ascii_whitespace() || b",:\x1a".contains(byte);
     at + text[at..].iter().take_while(is_gap).count()

@@ -146,7 +146,9 @@ impl Keys {
         (outer, depth): (&str, usize),
         cells: &mut Vec<(usize, &'a str)>,
     ) -> std::result::Result<(), String> {
-        if depth > limits::NESTING {
+        // Each level is parsed anew, so a long record is measured first.
+        let is_long = depth == 1 && object.len() > limits::NAME_BYTES;
+        if depth > limits::NESTING || (is_long && frame::nests_deeper(object, limits::NESTING)) {
             return Err(format!("objects are nested deeper than the limit of {}", limits::NESTING));
         }
         let Members(members) = serde_json::from_str(object).map_err(|error| reason(&error))?;
