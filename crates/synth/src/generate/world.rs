@@ -77,8 +77,10 @@ fn choose_feeds(table: Option<Table>, dice: &mut Dice) -> Vec<Feed> {
     let mut lots: Vec<Feed> = fitting.flat_map(|feed| feed.faults.iter().map(|_| *feed)).collect();
     dice.shuffle(&mut lots);
     lots.truncate(if table.is_some() { 1 } else { dice.pick([1, 1, 1, 2, 2, 3]) });
-    lots.sort_by_key(|feed| feed.name);
-    lots.dedup_by_key(|feed| feed.name);
+    // Two sources of one table share their keys, except in `status`.
+    let rank = |feed: &Feed| (feed.table, feed.table.keyed_by_source().then_some(feed.name));
+    lots.sort_by_key(rank);
+    lots.dedup_by_key(|feed| rank(feed));
     lots
 }
 

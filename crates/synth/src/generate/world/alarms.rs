@@ -71,13 +71,6 @@ fn record(collector: &mut Collector) -> Export {
         struck.for_each(|row| row.time -= early);
         collector.note(Fault::EarlyRecovery, Some(vc), at - early..at, "");
     }
-    for (vc, outage) in collector.outages(Fault::ConflictingFiles) {
-        let (at, up) = collector.luck.pick([(outage.start, true), (outage.end, false)]);
-        let file = second_file(collector);
-        rows.push(Row { file, ..Row::new(vc, at, up) });
-        collector.note(Fault::ConflictingFiles, Some(vc), at..at, file);
-    }
-
     let number = |(sequence, Row { vc, at, time, file, value })| Row {
         vc,
         at,
@@ -86,6 +79,12 @@ fn record(collector: &mut Collector) -> Export {
         value: (value, sequence),
     };
     let mut rows: Vec<Row<(bool, u32)>> = (5001..).zip(rows).map(number).collect();
+    for (vc, outage) in collector.outages(Fault::ConflictingFiles) {
+        let (at, file) = (collector.luck.pick([outage.start, outage.end]), second_file(collector));
+        let same = rows.iter().find(|row| (row.vc, row.at) == (vc, at));
+        rows.extend(same.map(|row| Row { file, value: (!row.value.0, row.value.1), ..*row }));
+        collector.note(Fault::ConflictingFiles, Some(vc), at..at, file);
+    }
     if collector.always(Fault::NewestFirst, &with(has_sequence, "sequence")) {
         rows.reverse();
     }

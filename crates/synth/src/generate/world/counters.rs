@@ -61,6 +61,7 @@ struct Setup {
     /// The seconds between a caching agent's refreshes.
     lag: i64,
     declares_lag: bool,
+    max_gap: i64,
 }
 
 #[derive(Clone)]
@@ -88,12 +89,17 @@ impl Setup {
             has_line_rate,
             lag: (collector.plan.block / dice.pick([5, 5, 7]) + 1).min(61),
             declares_lag: dice.one_in(if prone(Fault::CachedCounters) { 2 } else { 8 }),
+            // Polls on either side of a missing one would make a longer block, and so a coarser verdict.
+            max_gap: match prone(Fault::Stopped) || prone(Fault::StrayTime) {
+                true => collector.plan.block * 3 / 2,
+                false => collector.plan.block * 4,
+            },
         }
     }
 
-    fn keys(&self, block: i64) -> String {
+    fn keys(&self) -> String {
         let keys = [
-            (true, format!(", max_gap: {}s", 4 * block)),
+            (true, format!(", max_gap: {}s", self.max_gap)),
             (self.wraps, ", counter_bits: 32".into()),
             (self.has_line_rate, format!(", max_frames_per_s: {LINE_RATE}")),
             (self.declares_lag, format!(", counter_lag: {}s", self.lag)),
@@ -226,7 +232,7 @@ fn sheets(collector: &mut Collector, of_ports: bool) -> Export {
     let first =
         if of_ports { "port,time,sent,received" } else { "vc_id,time,offered_c,delivered_c" };
     let header = line(first.into(), optional.each_ref().map(|(_, name)| name as _));
-    Export::new(setup.keys(plan.block)).daily(plan, &header, rows, |row| {
+    Export::new(setup.keys()).daily(plan, &header, rows, |row| {
         let (vc, Poll { side, origin, reading }) = (&plan.vcs[row.vc], &row.value);
         let subject = if of_ports { vc.port(*side) } else { vc.id.clone() };
         let [offered, delivered] = reading.counts;
@@ -274,7 +280,7 @@ fn walks(collector: &mut Collector) -> Export {
         cuts.push((device, span));
     }
     rows.sort_by_key(|row| (device(row), row.at));
-    let mut export = Export::new(format!(", format: snmpwalk{}", setup.keys(plan.block)));
+    let mut export = Export::new(format!(", format: snmpwalk{}", setup.keys()));
     for polls in rows.chunk_by(|a, b| (device(a), a.at) == (device(b), b.at)) {
         let (device, at) = (device(&polls[0]), polls[0].at);
         let port = |row: &Row<Poll>| (plan.vcs[row.vc].interface.as_str(), row.value.reading);

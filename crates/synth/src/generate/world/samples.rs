@@ -18,7 +18,13 @@ pub(super) const ACCOUNTING: Feed =
 pub(super) const PROBES: Feed = Feed {
     name: "probes",
     table: Table::Probes,
-    faults: &[Fault::Stopped, Fault::StrayTime, Fault::ConflictingFiles, Fault::BrokenProber],
+    faults: &[
+        Fault::Stopped,
+        Fault::StrayTime,
+        Fault::ConflictingFiles,
+        Fault::BrokenProber,
+        Fault::BrokenProber,
+    ],
     record: probes,
 };
 
