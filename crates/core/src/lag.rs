@@ -15,6 +15,13 @@ pub const SHORTEST: Duration = SECOND.times(10);
 /// Redundant pollers make up to this many short blocks in a row between two full ones.
 pub const MOST_SLIVERS: usize = 3;
 
+/// An agent whose refreshes drift against the polls skips one in a block, and repays it over many. So many
+/// surpluses in a row are no accident of the frames on the wire.
+const TRICKLE: usize = 6;
+
+/// The oldest that counts are suspected of being, where the source does not say.
+const LONGEST_CACHE: Duration = SECOND.times(120);
+
 /// A block, judged alone.
 #[derive(Clone, Copy, Debug)]
 pub struct Block {
@@ -34,6 +41,15 @@ impl Block {
 
     fn is_lossy(&self) -> bool {
         self.loss() > 0 && self.limit.exceeded_by(self.loss() as u128, self.offered.into())
+    }
+
+    /// The seconds' worth of its own traffic that it lost.
+    fn lost_s(&self) -> f64 {
+        self.lost_share() * self.span.len().seconds()
+    }
+
+    fn lost_share(&self) -> f64 {
+        self.loss() as f64 / self.offered.max(1) as f64
     }
 
     /// Whether it delivered too many frames, by enough to make good much of a failed block's loss.
@@ -143,15 +159,25 @@ impl<'a> Series<'a> {
 
         let (lag, others) = (self.rules.lag, causes.without(Marks::FLR));
         if lag == Duration::ZERO {
-            return Verdict::Unavailable(
-                causes | Marks::MADE_GOOD.when(is_made_good && others.is_none()),
-            );
+            let repays =
+                |index: usize| index <= latest && self.joins(index) && blocks[index].loss() < 0;
+            let is_trickling_in = first == last
+                && block.lost_s() <= LONGEST_CACHE.seconds()
+                && (at + 1..=at + TRICKLE).all(repays);
+            let is_suspect = (is_made_good || is_trickling_in) && others.is_none();
+            return Verdict::Unavailable(causes | Marks::MADE_GOOD.when(is_suspect));
         }
         // The count of offered frames may be old at the start, and that of delivered ones at the end.
         let length = blocks[first].span.hull(blocks[last].span).len().max(lag);
         let is_proved =
             net(first, last) as f64 * length.seconds() > offered as f64 * 2.0 * lag.seconds();
-        match (is_made_good, is_proved) {
+        // Lag also carries some of an outage's loss into the block beside it.
+        let inner = if at == first { at + 1 } else { at - 1 };
+        let is_spill = first < last
+            && (at == first || at == last)
+            && block.lost_s() <= 2.0 * lag.seconds()
+            && block.lost_share() * 2.0 < blocks[inner].lost_share();
+        match (is_made_good, is_proved && !is_spill) {
             (false, true) => Verdict::Unavailable(causes),
             _ if !others.is_none() => Verdict::Unavailable(others),
             (true, _) => Verdict::Available,
@@ -239,6 +265,19 @@ mod tests {
         assert_eq!(delivering(60, &[300, 179, 300]), "AUA");
         assert_eq!(delivering(60, &[300, 180, 300]), "A?A");
         assert_eq!(delivering(60, &[300, 255, 255, 255, 300]), "AUUUA");
+    }
+
+    #[test]
+    fn a_skipped_refresh_that_is_repaid_slowly_is_marked() {
+        assert_eq!(delivering(0, &[258, 301, 301, 301, 301, 301, 301]), "uAAAAAA");
+        assert_eq!(delivering(0, &[258, 301, 301, 299, 301, 301, 301]), "UAAAAAA");
+        assert_eq!(delivering(0, &[0, 301, 301, 301, 301, 301, 301]), "UAAAAAA");
+    }
+
+    #[test]
+    fn under_a_lag_an_outage_does_not_spill_into_the_blocks_beside_it() {
+        assert_eq!(delivering(60, &[300, 250, 0, 0, 240, 300]), "A?UU?A");
+        assert_eq!(delivering(60, &[300, 170, 0, 170, 300]), "AUUUA");
     }
 
     #[test]
