@@ -81,6 +81,57 @@ fn two_downs_in_a_row_may_hide_a_recovery() {
 }
 
 #[test]
+fn a_flap_inside_one_second_still_shows_that_a_recovery_was_lost() {
+    let doubts = |rows: &[&str]| {
+        Project::ran(&format!("sources: [{STATUS}]"), &[("s.csv", &events(rows))]).doubts(DAY)
+    };
+    let mut rows = ["01:00:00,down", "09:00:07,down", "09:00:07,up"];
+    assert_eq!(doubts(&rows), ["repeated_down,a,28807"]);
+    rows.reverse();
+    assert_eq!(doubts(&rows), ["repeated_down,a,28807"]);
+    assert!(doubts(&["01:00:07,up", "09:00:07,down", "09:00:07,up"]).is_empty());
+}
+
+#[test]
+fn two_ups_in_a_row_may_hide_a_failure_unless_they_are_routine_or_measured() {
+    let doubts = |rows: &[&str]| {
+        Project::ran(&format!("sources: [{STATUS}]"), &[("s.csv", &events(rows))]).doubts(DAY)
+    };
+    let lost = ["01:00:07,down", "02:00:07,up", "09:00:07,up"];
+    assert_eq!(doubts(&lost), ["repeated_up,a,25200"]);
+    assert!(with_blocks(&lost, |hour| if hour == 1 { 0 } else { 1000 }).doubts(DAY).is_empty());
+    assert!(doubts(&["02:00:07,up", "09:00:00,up"]).is_empty());
+    assert!(doubts(&["02:00:07,up", "09:00:07,up", "16:00:07,up"]).is_empty());
+}
+
+#[test]
+fn an_outage_of_the_last_minutes_is_doubted_only_if_its_recovery_may_have_overtaken_it() {
+    let doubts = |rows: &[&str]| {
+        Project::ran(&format!("sources: [{STATUS}]"), &[("s.csv", &events(rows))]).doubts(DAY)
+    };
+    assert!(doubts(&["23:56:00,down"]).is_empty());
+    assert_eq!(doubts(&["23:55:42,up", "23:56:00,down"]), ["unended_outage,a,240"]);
+}
+
+#[test]
+fn a_prober_with_no_origin_is_doubted_where_another_file_has_replies() {
+    let doubts = |east: &[&str], west: &str| {
+        let row = |row: &&str| format!("a,{DAY} {row}\n");
+        let file = |rows: &[&str]| {
+            format!("vc_id,time,received\n{}", String::from_iter(rows.iter().map(row)))
+        };
+        let files = [("p1.csv", &*file(east)), ("p2.csv", &*file(&[west]))];
+        Project::ran("sources: [{table: probes, path: 'p*.csv'}]", &files).doubts(DAY)
+    };
+    assert_eq!(doubts(&["10:00:00,1", "10:05:00,1"], "10:01:00,0"), ["conflicting_files,a,240"]);
+    assert!(doubts(&["10:00:00,1", "10:05:00,0"], "10:01:00,0").is_empty(), "a true failure");
+    assert!(
+        doubts(&["10:00:00,1", "10:10:00,1"], "10:05:00,0").is_empty(),
+        "a probe that came late"
+    );
+}
+
+#[test]
 fn tickets_with_no_ends_are_one_doubt_about_their_source() {
     let tickets = "vc_id,start,closed\na,2026-07-01 12:00:00,x\nb,2026-07-01 18:00:00,y\n";
     let project = Project::ran("sources: [{table: tickets, path: t.csv}]", &[("t.csv", tickets)]);
@@ -98,7 +149,7 @@ fn a_source_whose_lines_were_all_skipped_vouches_for_nothing() {
 }
 
 #[test]
-fn long_maintenance_is_doubted_only_where_it_excuses_an_outage() {
+fn long_maintenance_is_doubted_only_where_it_excuses_an_outage_or_cannot_be_true() {
     let project = |start: &str, reported: &[&str]| {
         let window = format!("vc_id,start,end\na,{start},2026-07-01 12:00:00\n");
         let files = [("s.csv", &*events(reported)), ("m.csv", &*window)];
@@ -107,6 +158,7 @@ fn long_maintenance_is_doubted_only_where_it_excuses_an_outage() {
     let (morning, evening) = (["10:00:00,down", "11:00:00,up"], ["20:00:00,down", "21:00:00,up"]);
     assert_eq!(project("2025-07-01 08:00:00", &morning).doubts(DAY), ["long_maintenance,a,3600"]);
     assert!(project("2025-07-01 08:00:00", &evening).doubts(DAY).is_empty());
+    assert_eq!(project("1970-01-01 00:00:00", &evening).doubts(DAY), ["long_maintenance,a,0"]);
     assert!(project("2026-07-01 08:00:00", &morning).doubts(DAY).is_empty());
 }
 

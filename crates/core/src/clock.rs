@@ -10,7 +10,8 @@ use crate::time::{DAY, Duration, Interval, Timestamp};
 /// Records further apart than this are in different stretches. It is under a year, to catch a year that is off by one.
 const APART: Duration = DAY.times(300);
 
-const STRAY: Duration = DAY.times(5 * 365);
+/// A time this far from those that it belongs with cannot be true.
+pub const STRAY: Duration = DAY.times(5 * 365);
 
 /// The years 2005 to 2089. Clocks start before them, and "never" is written as after them.
 const USUAL: Interval = Interval::new(

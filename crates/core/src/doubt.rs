@@ -16,6 +16,8 @@ pub enum DoubtKind {
     TicketsWithoutEnd,
     /// Two downs in a row: the recovery between them may have been lost.
     RepeatedDown,
+    /// Two ups in a row: the failure between them may have been lost.
+    RepeatedUp,
     /// A source vouches for time, yet all of its lines were skipped.
     SilentSource,
     /// Lines that look like link messages could not be read.
@@ -41,6 +43,7 @@ impl DoubtKind {
             Self::UnendedOutage => "unended_outage",
             Self::TicketsWithoutEnd => "tickets_without_end",
             Self::RepeatedDown => "repeated_down",
+            Self::RepeatedUp => "repeated_up",
             Self::SilentSource => "silent_source",
             Self::UnreadMessages => "unread_messages",
             Self::StrayTime => "stray_time",

@@ -101,6 +101,7 @@ pub fn doubt(kind: &str) -> &str {
         "unended_outage" => "Outage with no end",
         "tickets_without_end" => "Tickets with no ends",
         "repeated_down" => "Recovery that may have been lost",
+        "repeated_up" => "Failure that may have been lost",
         "silent_source" => "Source with every line skipped",
         "unread_messages" => "Link messages not read",
         "stray_time" => "Record with an untrue time",

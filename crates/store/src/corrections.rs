@@ -65,7 +65,8 @@ impl LatestWins<'_> {
         self.read(names, wanted, false, each)
     }
 
-    /// As [`LatestWins::each`], and [`disputed`] works on the rows.
+    /// As [`LatestWins::each`], and [`disputed`] works on the rows. A winning status event comes after the others
+    /// of its instant that it did not correct: they last no time, but show that a link flapped.
     pub fn each_with_disputes(
         &self,
         names: &mut Names,
@@ -185,29 +186,28 @@ impl Referee<'_> {
         mut places: Vec<Place>,
         corrected_days: &mut BTreeSet<Day>,
     ) -> Result<Vec<Place>> {
-        let (mut next, mut kept) = (0, 0);
+        let (mut next, mut kept, mut won) = (0, 0, Vec::new());
         while let Some(first) = places.get(next).copied() {
             let rivals = places[next..].iter().take_while(|place| place.key == first.key).count();
-            let (won, disputed) = if rivals == 1 {
-                (0..1, false)
+            won.clear();
+            if rivals == 1 {
+                won.push(first);
             } else {
-                self.decide(&places[next..next + rivals])?
-            };
+                self.decide(&places[next..next + rivals], &mut won)?;
+            }
             if won.len() < rivals {
                 corrected_days.insert(Day::of(first.key.3));
             }
-            for at in won {
-                places[kept] = Place { disputed, ..places[next + at] };
-                kept += 1;
-            }
+            places[kept..kept + won.len()].copy_from_slice(&won);
+            kept += won.len();
             next += rivals;
         }
         places.truncate(kept);
         Ok(places)
     }
 
-    /// Which of `rivals` win, and whether that is disputed. They are in order of delivery and line.
-    fn decide(&mut self, rivals: &[Place]) -> Result<(std::ops::Range<usize>, bool)> {
+    /// Fills `won` with those of `rivals` that win. They are in order of delivery and line.
+    fn decide(&mut self, rivals: &[Place], won: &mut Vec<Place>) -> Result<()> {
         let latest = rivals[rivals.len() - 1].delivery;
         let own = rivals.partition_point(|place| place.delivery < latest)..rivals.len();
         let batches = self.batches;
@@ -218,15 +218,21 @@ impl Referee<'_> {
         let is_event = self.table == Table::Status;
         // Numbered events of one instant are in order whichever files they came in.
         let is_numbered = is_event && (0..rivals.len()).all(|at| sequence(at).is_some());
-        let last = if is_numbered {
-            (0..rivals.len()).max_by_key(|at| sequence(*at))
-        } else if is_event && own.len() > 1 && self.delivery(latest)?.1 {
-            own.clone().rev().max_by_key(|at| sequence(*at))
-        } else {
-            own.clone().max_by_key(|at| sequence(*at).filter(|_| is_event))
-        };
-        let last = last.unwrap_or(own.start);
-        let won = if self.table.superimposes() { own.clone() } else { last..last + 1 };
+        let mut order = Vec::from_iter(if is_numbered { 0..rivals.len() } else { own.clone() });
+        if is_event {
+            if !is_numbered && own.len() > 1 && self.delivery(latest)?.1 {
+                order.reverse();
+            }
+            // Of the copies of one numbered event, the latest stands.
+            order.reverse();
+            order.sort_by_key(|at| std::cmp::Reverse(sequence(*at)));
+            order.dedup_by(|a, b| is_numbered && sequence(*a) == sequence(*b));
+            order.reverse();
+        }
+        let last = order.last().copied().unwrap_or(own.start);
+        if !(self.table.superimposes() || is_event && self.finds_disputes) {
+            order.retain(|at| *at == last);
+        }
 
         let (winner, mut disputed) = (rivals[last].delivery, false);
         for at in (0..own.start).filter(|_| self.finds_disputes).collect::<Vec<_>>() {
@@ -243,7 +249,8 @@ impl Referee<'_> {
                 }
             }
         }
-        Ok((won, disputed))
+        won.extend(order.into_iter().map(|at| Place { disputed, ..rivals[at] }));
+        Ok(())
     }
 
     fn delivery(&mut self, id: DeliveryId) -> Result<(Option<u64>, bool)> {

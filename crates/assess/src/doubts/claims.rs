@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use arrow::array::UInt64Array;
 use foldhash::HashMap;
+use x147_core::clock::STRAY;
 use x147_core::doubt::{Caveat, DoubtKind};
 use x147_core::service::MaintenancePolicy;
 use x147_core::table::Table;
@@ -216,8 +217,13 @@ impl Claims {
                 }
                 if window.len() > LONGEST_MAINTENANCE && window.overlaps(self.period) {
                     let (line, days) = (lines.value(row), window.len() / DAY);
-                    let seen = format!("The maintenance window on line {line} runs for {days} days, from {} to {}, and excuses an outage", window.start, window.end);
-                    self.add(vc, Suspect::new(DoubtKind::LongMaintenance, Some(rows.source), window, Stake::InMaintenance, seen));
+                    // Even with no outage inside it, it takes available time out of the figure.
+                    let (stake, why) = match window.len() > STRAY {
+                        true => (Stake::Maintenance, "so one of its times cannot be true"),
+                        false => (Stake::InMaintenance, "and excuses an outage"),
+                    };
+                    let seen = format!("The maintenance window on line {line} runs for {days} days, from {} to {}, {why}", window.start, window.end);
+                    self.add(vc, Suspect::new(DoubtKind::LongMaintenance, Some(rows.source), window, stake, seen));
                 }
             }
             Ok(())

@@ -13,6 +13,9 @@ pub fn of(kind: DoubtKind, is_general: bool) -> String {
         DoubtKind::RepeatedDown => {
             "If the recovery was lost, deliver it or add an `available` row to `adjustments`. If the source repeats its states, set `hold` on it"
         }
+        DoubtKind::RepeatedUp => {
+            "If the failure was lost or the device restarted, deliver the event or add an `unavailable` row to `adjustments`. If the source repeats its states, set `hold` on it"
+        }
         DoubtKind::TicketsWithoutEnd => {
             "Name the file's column of ends in the source's `columns`, or export the tickets again with it"
         }

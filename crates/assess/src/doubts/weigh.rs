@@ -29,6 +29,8 @@ const EVIDENCE_OF_OUTAGE: Marks = Marks(1 << 25);
 
 const MADE_GOOD: &str = "Frames that seemed lost were counted shortly before or after, as happens when counters are read late";
 
+const DISPUTED_PROBES: &str = "Files give different results for probes of the same time, and nothing says that they are from different probers";
+
 /// Whether time with these marks keeps a suspect standing, and whether it is at stake.
 fn bears_on(stake: Stake, marks: Marks) -> (bool, bool) {
     let (state, is_measured) = (marks.state(), marks.has(MEASURED));
@@ -42,6 +44,9 @@ fn bears_on(stake: Stake, marks: Marks) -> (bool, bool) {
         Stake::NoOutage => counts && state != State::Unavailable,
         Stake::Unknown => return (counts, counts && state == State::Unknown),
         Stake::InMaintenance => marks.has(Marks::MAINTENANCE | EVIDENCE_OF_OUTAGE),
+        Stake::Maintenance => {
+            return (marks.has(Marks::MAINTENANCE), bears_on(Stake::InMaintenance, marks).1);
+        }
         Stake::Excused => marks.has(Marks::EXCLUDED) && !marks.has(Marks::MAINTENANCE),
     };
     (is_at_stake, is_at_stake)
@@ -104,7 +109,7 @@ impl Weigher {
         history.each_in_service(ids, |vc| {
             for (index, witness) in history.verdicts.iter().enumerate() {
                 witness.suspects(vc.id, vc.terms, &mut own);
-                stored_suspects(vc.evidence.each[index].segments(), &mut own);
+                stored_suspects(witness.table(), vc.evidence.each[index].segments(), &mut own);
                 self.contradictions(&vc, index, &mut own);
                 suspects.extend(own.drain(..).map(|suspect| (witness.table(), suspect)));
             }
@@ -296,7 +301,8 @@ fn facts(vc: &Vc) -> Timeline {
 }
 
 /// The suspects that a run marked on a table's timeline.
-fn stored_suspects(said: &[Segment], out: &mut Vec<Suspect>) {
+fn stored_suspects(table: Table, said: &[Segment], out: &mut Vec<Suspect>) {
+    let disputed = if table == Table::Probes { DISPUTED_PROBES } else { DISPUTED };
     let made_good =
         |span| Suspect::new(DoubtKind::LossMadeGood, None, span, Stake::LossAlone, MADE_GOOD);
     for (at, segment) in said.iter().enumerate() {
@@ -305,7 +311,7 @@ fn stored_suspects(said: &[Segment], out: &mut Vec<Suspect>) {
         }
         let span = segment.interval();
         if segment.marks.has(Marks::DISPUTED) {
-            out.push(Suspect::new(DoubtKind::ConflictingFiles, None, span, Stake::All, DISPUTED));
+            out.push(Suspect::new(DoubtKind::ConflictingFiles, None, span, Stake::All, disputed));
         }
         out.extend(segment.marks.has(Marks::MADE_GOOD).then(|| made_good(span)));
         if segment.marks.has(Marks::SURPLUS) {

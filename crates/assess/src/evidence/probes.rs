@@ -79,12 +79,30 @@ impl Reducer for Probes {
             .map(|name| optional::<UInt64Array>(&rows.batch, name));
         let (times, hold, mut note) =
             (timestamps(&rows.batch, "time")?, holds(rows, source), order.tracker());
-        for (row, (&vc, &time)) in rows.subjects.iter().zip(times).enumerate() {
-            note(vc, Direction::Both, time);
+        let judge = |row| {
             let (sent, received) = (cell(sent, row).unwrap_or(1), cell(received, row).unwrap_or(0));
             let user_frames = cell(user_frames, row).unwrap_or(0);
-            let marks =
-                probe::judge(sent, received, user_frames, source.max_loss).marks(Direction::Both);
+            probe::judge(sent, received, user_frames, source.max_loss).marks(Direction::Both)
+        };
+        // Another file has replies on either side, and no probe missing between them: so there are two
+        // probers with no `origin`. Files that overlap are sorted, which puts such rows side by side.
+        let deliveries = optional::<UInt64Array>(&rows.batch, "delivery");
+        let is_gainsaid = |row: usize| {
+            let (before, after) = (row.wrapping_sub(1), row + 1);
+            let has_reply = |other: usize| {
+                rows.subjects.get(other) == Some(&rows.subjects[row])
+                    && judge(other) == Marks::AVAILABLE
+            };
+            has_reply(before)
+                && has_reply(after)
+                && cell(deliveries, before) == cell(deliveries, after)
+                && cell(deliveries, before) != cell(deliveries, row)
+                && times[after] - times[before] < hold(before) * 3 / 2
+        };
+        for (row, (&vc, &time)) in rows.subjects.iter().zip(times).enumerate() {
+            note(vc, Direction::Both, time);
+            let marks = judge(row);
+            let marks = marks | Marks::DISPUTED.when(marks.has(Marks::PROBE) && is_gainsaid(row));
             if !marks.is_none() {
                 runs.cut(vc, Direction::Both, time);
                 runs.extend(

@@ -25,6 +25,8 @@ pub enum Stake {
     Unknown,
     /// An outage in maintenance.
     InMaintenance,
+    /// The same, but the doubt stands over all of the maintenance even if there is none.
+    Maintenance,
     /// Taken out by a ticket's cause.
     Excused,
 }

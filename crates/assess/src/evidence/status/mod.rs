@@ -3,6 +3,7 @@
 mod changes;
 mod heirs;
 mod later;
+mod lost;
 mod states;
 
 use std::collections::BTreeSet;

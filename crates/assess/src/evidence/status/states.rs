@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use smallvec::SmallVec;
 use x147_core::doubt::DoubtKind;
 use x147_core::marks::Marks;
-use x147_core::status::{self, EXPIRED, Status};
+use x147_core::status::{self, EXPIRED};
 use x147_core::table::Table;
 use x147_core::time::{Day, Duration, Interval, MINUTE, Timestamp};
 use x147_core::timeline::{Segment, Timeline, sweep};
@@ -17,9 +17,10 @@ use x147_store::grouped::Grouped;
 use x147_store::inventory::Term;
 use x147_store::names::{NameId, Names};
 
-use super::changes::{self, PAUSE};
+use super::changes;
 use super::heirs;
 use super::later::{self, NextChanges};
+use super::lost;
 use crate::evidence::suspect::{DISPUTED, Stake, Suspect};
 use crate::evidence::{Scope, Verdicts, span};
 
@@ -116,10 +117,15 @@ impl States {
         [(vc, self.covered)].into_iter().chain(ports)
     }
 
-    /// Calls `each` with every change of `subject`, and the next of the same origin.
-    fn each_change(&self, subject: NameId, mut each: impl FnMut(&Change, Option<&Change>)) {
+    fn by_origin(&self, subject: NameId) -> SmallVec<[Change; 8]> {
         let mut changes: SmallVec<[Change; 8]> = self.changes.get(subject).into();
         changes.sort_by_key(|change| change.origin);
+        changes
+    }
+
+    /// Calls `each` with every change of `subject`, and the next of the same origin.
+    fn each_change(&self, subject: NameId, mut each: impl FnMut(&Change, Option<&Change>)) {
+        let changes = self.by_origin(subject);
         for (index, change) in changes.iter().enumerate() {
             each(change, changes.get(index + 1).filter(|next| next.origin == change.origin));
         }
@@ -130,37 +136,6 @@ impl States {
         // A list takes a moment to write, and the monitor may log a change just before it.
         let without = self.lists.partition_point(|list| *list <= change.last_heard + MINUTE);
         change.expires.min(self.lists.get(without).copied().unwrap_or(FOR_EVER))
-    }
-
-    fn outage_suspect(
-        &self,
-        subject: NameId,
-        change: &Change,
-        next: Option<&Change>,
-    ) -> Option<Suspect> {
-        let next = next.or(self.next.get(&(subject, change.origin)));
-        let (name, time) = (self.names.name(subject), change.time);
-        let (kind, span, seen) = match next {
-            None => (
-                DoubtKind::UnendedOutage,
-                Interval::new(time, self.whole.end),
-                format!("{name} was reported down at {time}, and nothing since has reported it up"),
-            ),
-            Some(next)
-                if next.status() == Status::Inactive && next.time - change.last_heard > PAUSE =>
-            {
-                (
-                    DoubtKind::RepeatedDown,
-                    Interval::new(change.last_heard, next.time),
-                    format!(
-                        "{name} was reported down at {} and again at {}, with no recovery between",
-                        change.last_heard, next.time
-                    ),
-                )
-            }
-            Some(_) => return None,
-        };
-        Some(Suspect::new(kind, Some(self.id), span, Stake::UnconfirmedOutage, seen))
     }
 }
 
@@ -217,14 +192,6 @@ impl Verdicts for States {
         // A source that states its states again and again is expected to repeat itself, and they run out if it stops.
         let reports_changes = !self.is_polled && self.lists.is_empty();
         for (subject, _) in self.subjects(vc, terms) {
-            if !self
-                .changes
-                .get(subject)
-                .iter()
-                .any(|change| change.disputed || change.status() == Status::Inactive)
-            {
-                continue;
-            }
             let first = out.len();
             self.each_change(subject, |change, next| {
                 if change.disputed {
@@ -239,10 +206,16 @@ impl Verdicts for States {
                         DISPUTED,
                     ));
                 }
-                if reports_changes && change.status() == Status::Inactive {
-                    out.extend(self.outage_suspect(subject, change, next));
-                }
             });
+            if reports_changes {
+                for series in self.by_origin(subject).chunk_by(|a, b| a.origin == b.origin) {
+                    let after = self.next.get(&(subject, series[0].origin));
+                    lost::find(self.id, self.names.name(subject), series, after, out);
+                }
+            }
+            if out.len() == first {
+                continue;
+            }
             let on_port = terms.iter().filter(|term| {
                 self.ports.get(term.row as usize).is_some_and(|ports| ports.contains(&subject))
             });
