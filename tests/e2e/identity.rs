@@ -73,6 +73,10 @@ fn new_settings_read_every_part_again_in_its_place_wherever_the_file_is_now() {
     project.run();
     assert_eq!(outages(&project), ["b,60", "c,60"]);
     assert_eq!(project.run()["commits"], 0);
+    assert_eq!(
+        project.rows("SELECT file, moved_to FROM deliveries WHERE delivery = 1"),
+        ["in/1.csv,in/old/1.csv.gz"]
+    );
 }
 
 #[test]

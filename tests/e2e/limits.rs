@@ -60,7 +60,7 @@ fn no_command_passes_on_an_escape_from_a_file_or_its_name() {
     let (vc, name) = ("a\x1b[2J\u{9b}", "t\x1b[2J.csv");
     project
         .write(name, format!("vc_id,start,cause,x\x1b[2J\n{vc},2026-07-01 00:00,\x1b]0;t\x07,\n"));
-    project.write("u\x1b.csv", "vc_id,start\na,\x1b[2J\n");
+    project.write("u\x1b\u{9b}.csv", "vc_id,start\na,\x1b[2J\n");
     for command in [
         &["run", "--dry-run"][..],
         &["run", "-v"],

@@ -58,6 +58,12 @@ fn replace_follows_a_source_to_a_new_file_or_folder_or_the_run_stops() {
     project.run();
     assert_eq!(vcs(), ["b"]);
 
+    for (path, expected) in [("old.csv", "a"), ("x/one.csv", "b")] {
+        project.pipeline(&inventory(path));
+        project.run();
+        assert_eq!(vcs(), [expected]);
+    }
+
     project.write("y/one.csv", "vc_id\nc\n");
     project.write("y/two.csv", "vc_id\nd\n");
     project.pipeline(&inventory("y/*.csv"));

@@ -1,5 +1,6 @@
 //! One commit suite on memory, disk and S3, and what is particular to S3.
 
+use std::io::{BufRead, BufReader, Write};
 use std::sync::Arc;
 
 use object_store::aws::AmazonS3Builder;
@@ -185,4 +186,58 @@ fn a_client_that_cannot_put_conditionally_is_refused_before_it_writes() {
         [bucket.environment(), vec![("AWS_CONDITIONAL_PUT".into(), "disabled".into())]].concat();
     assert!(project.expect(1, &["run"]).stderr.contains("does not honour conditional puts"));
     assert!(!bucket.files.path("x147/lake").exists());
+}
+
+/// Lists `in/a.csv` among a folder marker and an odd key, and answers a request for it with `status`.
+fn scripted_store(status: &'static str, file: String) -> String {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let object = |key: &str, bytes| {
+        format!(
+            "<Contents><Key>{key}</Key><Size>{bytes}</Size><ETag>e</ETag><LastModified>2026-07-14T00:00:00Z</LastModified></Contents>"
+        )
+    };
+    let keys = [
+        object("in/", 0),
+        object("in/_SUCCESS", 0),
+        object("in/a.csv", file.len()),
+        object("in/old//b.csv", 9),
+    ];
+    let listing = format!("<ListBucketResult>{}</ListBucketResult>", keys.concat());
+    std::thread::spawn(move || {
+        for mut connection in listener.incoming().map(Result::unwrap) {
+            let lines = BufReader::new(&connection).lines().map(Result::unwrap);
+            let request: String = lines.take_while(|line| !line.is_empty()).collect();
+            let (status, body) =
+                if request.contains("list-type") { ("200 OK", &listing) } else { (status, &file) };
+            let headers =
+                "ETag: e\r\nLast-Modified: Tue, 14 Jul 2026 00:00:00 GMT\r\nConnection: close";
+            write!(
+                connection,
+                "HTTP/1.1 {status}\r\n{headers}\r\nContent-Length: {}\r\n\r\n{body}",
+                body.len()
+            )
+            .unwrap();
+        }
+    });
+    url
+}
+
+#[test]
+fn markers_and_odd_keys_are_passed_over_and_a_stores_failure_is_not_the_files() {
+    let mut project = Project::new(
+        "sources: [{table: accounting, path: 's3://x147/in/**', defaults: {duration_s: 300}}]",
+    );
+    let mut run = |answer, status| {
+        let url = scripted_store(answer, blocks(&[("a", "01T12:00", 0)]));
+        project.environment = Bucket { files: Project::empty(), url }.environment();
+        project.expect(status, &["run"]).stderr
+    };
+    assert!(run("403 Forbidden", 1).contains("cannot read s3://x147/in/a.csv"));
+    let stderr = run("200 OK", 0);
+    assert!(
+        stderr.contains("passed over s3://x147/in/old//b.csv") && stderr.lines().count() == 1,
+        "{stderr}"
+    );
+    assert_eq!(outages(&project), ["a,300"]);
 }

@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{DataType, SchemaRef};
 use ballista_core::serde::{BallistaLogicalExtensionCodec, BallistaPhysicalExtensionCodec};
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
+use datafusion::config::ConfigOptions;
 use datafusion::error::Result as PlanResult;
 use datafusion::execution::TaskContext;
+use datafusion::functions::all_default_functions;
 use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
@@ -21,7 +23,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use x147_assess::view::View;
 use x147_lake::{Lake, Store};
-use x147_pipeline::Pipeline;
+use x147_pipeline::{Assess, Pipeline};
 use x147_sql::error::{External, external};
 use x147_sql::functions::scalar::Bound;
 use x147_sql::scan::{Bounds, Call, LakeScan, LakeTable};
@@ -124,8 +126,25 @@ impl Codec {
     }
 }
 
+/// What a function needs besides its name.
+#[derive(Serialize, Deserialize)]
+enum SentFunction {
+    Ours(Assess),
+    /// One of DataFusion's, such as `to_timestamp`, whose result is in the session's time zone.
+    Zoned(String),
+}
+
 fn encode_scalar(function: &ScalarUDF, buffer: &mut Vec<u8>) -> PlanResult<()> {
-    function.inner().downcast_ref::<Bound>().map_or(Ok(()), |bound| seal(&bound.assess, buffer))
+    if let Some(bound) = function.inner().downcast_ref::<Bound>() {
+        return seal(&SentFunction::Ours(bound.assess), buffer);
+    }
+    let takes_settings = function.inner().with_updated_config(&ConfigOptions::new()).is_some();
+    match takes_settings.then(|| function.return_type(&[DataType::Utf8])) {
+        Some(Ok(DataType::Timestamp(_, Some(zone)))) => {
+            seal(&SentFunction::Zoned(zone.to_string()), buffer)
+        }
+        _ => Ok(()),
+    }
 }
 
 fn no_function(name: &str) -> datafusion::error::DataFusionError {
@@ -133,9 +152,18 @@ fn no_function(name: &str) -> datafusion::error::DataFusionError {
 }
 
 fn decode_scalar(name: &str, buffer: &[u8]) -> PlanResult<Arc<ScalarUDF>> {
-    let found = x147_sql::scalars(&unseal(buffer).external()?)
-        .into_iter()
-        .find(|function| function.name() == name);
+    let found = match unseal(buffer).external()? {
+        SentFunction::Ours(assess) => {
+            x147_sql::scalars(&assess).into_iter().find(|function| function.name() == name)
+        }
+        SentFunction::Zoned(zone) => {
+            let mut settings = ConfigOptions::new();
+            settings.execution.time_zone = Some(zone);
+            let found =
+                all_default_functions().into_iter().find(|function| function.name() == name);
+            found.and_then(|function| function.inner().with_updated_config(&settings))
+        }
+    };
     Ok(Arc::new(found.ok_or_else(|| no_function(name))?))
 }
 

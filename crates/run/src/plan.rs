@@ -8,7 +8,7 @@ use x147_assess::pending::{self, SourceChange};
 use x147_core::Edition;
 use x147_core::period::Period;
 use x147_core::table::Table;
-use x147_core::time::{DAY, Duration, Interval};
+use x147_core::time::{DAY, Day, Duration, Interval};
 use x147_lake::{Found, Inbox};
 use x147_pipeline::{Pipeline, Source};
 use x147_store::Result;
@@ -157,7 +157,19 @@ impl Plan {
             .filter(|(id, known)| !plan.ids.contains(id) && known.deliveries > 0)
         {
             let label = &gone.label;
-            summary.warn(format!("source `{label}` is no longer in the pipeline, but its records still count; `x147 lake retract --source {label:?}` withdraws them"));
+            let remedy = match gone
+                .span
+                .filter(|span| gone.table.expires() && span.start < catalog.unexpired().start)
+            {
+                Some(span) => format!(
+                    ", up to {}. Those of expired days can no longer be retracted",
+                    Day::of(span.end)
+                ),
+                None => format!("; `x147 lake retract --source {label:?}` withdraws them"),
+            };
+            summary.warn(format!(
+                "source `{label}` is no longer in the pipeline, but its records still count{remedy}"
+            ));
         }
         if let Some(cutoff) = catalog.head.retention_cutoff.filter(|_| !summary.redone.is_empty()) {
             summary.warn(format!("records before {cutoff} have expired, so those days keep the verdicts that they had"));

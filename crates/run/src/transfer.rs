@@ -6,7 +6,7 @@ use arrow::array::UInt64Array;
 use x147_assess::update::{Assessor, NewRecords};
 use x147_core::time::Interval;
 use x147_store::Result;
-use x147_store::catalog::{Catalog, DataFile, Delivery, DeliveryState, Role, SourceId};
+use x147_store::catalog::{Catalog, DataFile, Delivery, DeliveryId, DeliveryState, Role, SourceId};
 use x147_store::columns::{required, timestamps};
 use x147_store::files::records::{Rows, Selection};
 use x147_store::files::writer::RecordWriter;
@@ -14,7 +14,7 @@ use x147_store::workers::Workers;
 
 /// Deliveries that have passed to another source in the ledger, and whose rows have yet to follow.
 #[derive(Default)]
-pub(crate) struct Transfers(BTreeMap<(SourceId, SourceId), Vec<Delivery>>);
+pub(crate) struct Transfers(BTreeMap<DeliveryId, (Delivery, SourceId)>);
 
 impl Transfers {
     pub fn is_empty(&self) -> bool {
@@ -32,14 +32,19 @@ impl Transfers {
             catalog.source_mut(to)?.directions |= directions;
             catalog.record(Delivery { source: to, ..delivery.clone() })?;
             if delivery.state == DeliveryState::Active {
-                self.0.entry((delivery.source, to)).or_default().push(delivery);
+                // If it has passed on before, its rows are still with its first source.
+                self.0.entry(delivery.id).or_insert((delivery, to)).1 = to;
             }
         }
         Ok(())
     }
 
     pub fn move_rows(self, assessor: &mut Assessor, workers: &Workers) -> Result<()> {
-        for ((from, to), deliveries) in self.0 {
+        let mut by_sources: BTreeMap<_, Vec<Delivery>> = BTreeMap::new();
+        for (delivery, to) in self.0.into_values().filter(|(delivery, to)| delivery.source != *to) {
+            by_sources.entry((delivery.source, to)).or_default().push(delivery);
+        }
+        for ((from, to), deliveries) in by_sources {
             let (before, table) =
                 (assessor.catalog.clone(), assessor.catalog.source_mut(to)?.table);
             let records = copy_rows(&before, assessor, workers, &deliveries, to)?;

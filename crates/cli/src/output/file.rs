@@ -63,7 +63,13 @@ fn save(path: &Path, batches: Batches) -> Result<u64> {
         "csv" => write_rows(out, &schema, batches, Style::of_file(Layout::Csv)),
         "json" => write_rows(out, &schema, batches, Style::of_file(Layout::Json)),
         "parquet" => parquet(out, batches),
-        _ => workbook(out, batches),
+        // The library panics when its temporary file cannot be written.
+        _ => x147_core::panics::contain(|| workbook(out, batches)).unwrap_or_else(|| {
+            Err(Failure::Failed(
+                "the sheet's rows could not be written to the temporary folder: is its disk full?"
+                    .into(),
+            ))
+        }),
     })
 }
 

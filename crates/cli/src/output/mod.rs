@@ -37,6 +37,13 @@ pub fn harmless(text: &str, keep: &[char]) -> String {
     }
 }
 
+/// JSON already escapes the control characters below the space, but not the others.
+pub fn harmless_json(json: &str) -> String {
+    let shown =
+        |c: char| if c > ' ' && c.is_control() { format!("\\u{:04x}", c as u32) } else { c.into() };
+    json.chars().map(shown).collect()
+}
+
 /// A line on stderr. There is nobody to tell if that fails.
 pub fn tell(kind: &str, message: &str) {
     writeln!(std::io::stderr(), "{kind}: {}", harmless(message, &['\n'])).ok();
@@ -77,7 +84,7 @@ pub fn print_record(record: &impl Serialize, format: Format) -> Result {
         json.as_object().into_iter().flatten().map(|(name, value)| (name, text(value))).unzip();
     print(|out| {
         match format {
-            Format::Json => writeln!(out, "{json:#}")?,
+            Format::Json => writeln!(out, "{}", harmless_json(&format!("{json:#}")))?,
             Format::Csv => {
                 rows::write_csv_line(out, &names)?;
                 rows::write_csv_line(out, &values)?;

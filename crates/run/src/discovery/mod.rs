@@ -84,22 +84,20 @@ impl Discovery<'_> {
         let history = self.catalog.deliveries_of(self.id, Some(&paths))?;
         let (unknown, unchanged) = self.sort_out(files, &history, remapped);
         let recognised = self.recognise(unknown, &unchanged, &history)?;
-        let is_new = |it: &&Recognised| matches!(it.identity, Identity::New);
-        let new = Vec::from_iter(recognised.iter().filter(is_new).map(|it| it.file.path.clone()));
-        let new = Vec::from_iter(new.iter().map(String::as_str));
-        if let Some(former) = former.filter(|_| self.source.replaces()) {
-            self.repoint(former, &new)?;
-        }
-        let versions = self
-            .catalog
-            .deliveries_of(self.id, Some(if self.source.replaces() { &new } else { &[] }))?;
-
         let same = files.iter().filter_map(|file| {
             let identity = Identity::Same(unchanged.get(file.path.as_str())?.clone());
             Some(Recognised { file: file.clone(), scan: None, identity })
         });
         let mut all = Vec::from_iter(same.chain(recognised));
         all.sort_by(|a, b| a.file.path.cmp(&b.file.path));
+        if let Some(former) = former.filter(|_| self.source.replaces()) {
+            self.repoint(former, &mut all)?;
+        }
+        let replacing =
+            all.iter().filter(|it| matches!(it.identity, Identity::New) && self.source.replaces());
+        let replacing = Vec::from_iter(replacing.map(|it| it.file.path.as_str()));
+        let versions = self.catalog.deliveries_of(self.id, Some(&replacing))?;
+
         let (mut candidates, mut renewed, mut hashes) =
             (Vec::new(), BTreeSet::new(), BTreeMap::new());
         for Recognised { file, scan, identity } in all {

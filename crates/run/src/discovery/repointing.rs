@@ -8,12 +8,19 @@ use x147_store::catalog::{Delivery, DeliveryState, Place};
 use x147_store::{Error, Result};
 
 use super::Discovery;
+use super::recognition::{Identity, Recognised};
 use crate::summary::listed;
 
 impl Discovery<'_> {
     /// Has each file that the `former` glob left behind be replaced by the one that takes its place.
-    /// `new` are the files that are no known delivery.
-    pub(super) fn repoint(&mut self, former: &Inbox, new: &[&str]) -> Result<()> {
+    pub(super) fn repoint(&mut self, former: &Inbox, files: &mut [Recognised]) -> Result<()> {
+        // Pointing a source at the backup of an old version goes back to that version.
+        let is_new = |file: &&Recognised| match &file.identity {
+            Identity::Same(delivery) => delivery.state == DeliveryState::Replaced,
+            Identity::Grown(..) => false,
+            Identity::New => true,
+        };
+        let new = Vec::from_iter(files.iter().filter(is_new).map(|it| it.file.path.clone()));
         let (inbox, label) = (&self.reader.inbox, self.source.label());
         let (mut left, mut taken) = (BTreeMap::<_, BTreeMap<_, Delivery>>::new(), BTreeSet::new());
         for delivery in self.catalog.deliveries_of(self.id, None)?.into_values().flatten() {
@@ -31,7 +38,7 @@ impl Discovery<'_> {
         }));
         let only = inbox.only_path();
         let unclaimed = |heirs: &BTreeMap<String, String>| {
-            let paths = only.iter().cloned().chain(new.iter().map(|path| (*path).to_owned()));
+            let paths = only.iter().cloned().chain(new.iter().cloned());
             let free =
                 paths.filter(|path| is_free(path) && !heirs.values().any(|heir| heir == path));
             Vec::from_iter(BTreeSet::from_iter(free))
@@ -39,7 +46,7 @@ impl Discovery<'_> {
         // Under a wildcard, a new name is just one more file. But there is only one inventory.
         if only.is_some() || self.source.table == Table::Inventory {
             if !unclaimed(&heirs).is_empty() {
-                heirs.retain(|_, heir| new.contains(&heir.as_str()));
+                heirs.retain(|_, heir| new.contains(heir));
             }
             let orphans =
                 Vec::from_iter(left.keys().filter(|path| !heirs.contains_key(*path)).cloned());
@@ -66,6 +73,11 @@ impl Discovery<'_> {
             ));
         }
         for (old, heir) in heirs {
+            if let Some(it) =
+                files.iter_mut().find(|it| it.file.path == heir && new.contains(&heir))
+            {
+                it.identity = Identity::New;
+            }
             let versions = left.remove(&old).unwrap_or_default();
             let numbers = Vec::from_iter(versions.keys().map(u64::to_string)).join(" ");
             self.summary.warn(format!(

@@ -15,6 +15,7 @@ use x147_store::{Error, Result};
 use super::Retraction;
 use super::retract::{is_at, latest_at};
 use crate::Project;
+use crate::discovery::settings_hash;
 use crate::transfer::copy_rows;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -108,6 +109,8 @@ impl Project {
         transact(&self.lake, "restore", |catalog| {
             let (mut done, mut by_snapshot) =
                 (Restored::default(), BTreeMap::<_, Vec<Delivery>>::new());
+            let pipeline =
+                Pipeline::from_json(&catalog.head.pipeline, self.pipeline.folder.clone())?;
             for delivery in chosen(catalog, wanted)? {
                 let source = check(catalog, &delivery)?;
                 let is_log = delivery.bookmark.as_ref().is_some_and(|bookmark| bookmark.is_log);
@@ -146,7 +149,6 @@ impl Project {
                     (restored.settings_hash, restored.rows, restored.time_range) =
                         Default::default();
                     done.to_read += 1;
-                    catalog.source_mut(restored.source)?.unread += 1;
                 } else {
                     return Err(refusal(
                         &restored,
@@ -160,12 +162,13 @@ impl Project {
                     // Its source has since been pointed at another file, which is not to replace it again.
                     restored.moved_to = Some(Vec::new());
                 }
+                let is_misread = restored.settings_hash != settings_hash(&source, &pipeline);
+                catalog.source_mut(restored.source)?.unread += u64::from(is_misread);
                 catalog.record(restored)?;
                 done.deliveries += 1;
             }
-            let (now, folder) = (catalog.clone(), self.pipeline.folder.clone());
-            let rules = Pipeline::from_json(&catalog.head.pipeline, folder)?.assess.rules;
-            let mut assessor = Assessor::new(catalog, &self.workers, rules)?;
+            let now = catalog.clone();
+            let mut assessor = Assessor::new(catalog, &self.workers, pipeline.assess.rules)?;
             for ((snapshot, _, source), deliveries) in by_snapshot {
                 let table = now.head.sources[source as usize].table;
                 let put_back = |assessor: &mut Assessor| {

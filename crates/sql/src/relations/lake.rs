@@ -166,6 +166,10 @@ fn deliveries(view: &View, all: &[Delivery]) -> Columns {
         ("problem", text(all, |delivery| delivery.problem.as_ref())),
         ("bytes", count(all, |delivery| Some(delivery.bytes))),
         ("blake3", text(all, |delivery| Some(&delivery.blake3).filter(|hash| !hash.is_empty()))),
+        (
+            "moved_to",
+            text(all, |delivery| Some(delivery.home()).filter(|home| *home != delivery.path)),
+        ),
     ]
 }
 

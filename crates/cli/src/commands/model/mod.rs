@@ -80,7 +80,11 @@ impl Output {
     fn print(&self, result: &impl Serialize, sheets: impl FnOnce() -> Vec<sheet::Sheet>) -> Result {
         output::print(|out| {
             if self.format == Format::Json {
-                return Ok(writeln!(out, "{}", serde_json::to_string_pretty(result)?)?);
+                return Ok(writeln!(
+                    out,
+                    "{}",
+                    crate::output::harmless_json(&serde_json::to_string_pretty(result)?)
+                )?);
             }
             for (at, sheet) in sheets().iter().enumerate() {
                 write!(out, "{}", if at > 0 { "\n" } else { "" })?;
