@@ -1,2 +1,2 @@
 -- Grain: one outage. This is outages.csv.
-SELECT * FROM outages($period) ORDER BY vc_id, start
+SELECT vc_id, start, "end", unavailable_s, causes FROM outages($period) ORDER BY vc_id, start

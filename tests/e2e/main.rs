@@ -23,6 +23,7 @@ mod models;
 mod network;
 mod order;
 mod project;
+mod questions;
 mod report;
 mod rules;
 mod s3_server;

@@ -149,6 +149,8 @@ fn every_function_is_in_the_reference_and_its_example_runs() {
 
 /// Called by the demo's test, since making its lake is slow.
 pub fn examples_run_on(demo: &Project) {
+    let fees = "SELECT vc_id, 100 AS \"Monthly fee\" FROM inventory";
+    demo.ok(&["sql", fees, "--out", "fees.xlsx"]);
     let engine = demo.engine();
     let session = engine.session(ViewOptions::default()).unwrap();
     for file in files("sql/examples", "sql") {

@@ -158,3 +158,124 @@ fn the_shell_completes_continues_helps_cancels_and_remembers() {
     assert!(shell.wait().unwrap().success());
     assert!(project.read("state/x147/history").contains("network_availability('2026-07-01');"));
 }
+
+#[test]
+fn headers_are_readable_and_distinct() {
+    let project = lake();
+    let sql = "SELECT COUNT(*), sum(a.outages) / 2, a.vcs, b.vcs FROM network_availability('2026-07') a, network_availability('2026-05') b GROUP BY 3, 4";
+    let header =
+        |sql| project.ok(&["sql", "--format", "csv", sql]).lines().next().unwrap().to_owned();
+    assert_eq!(header(sql), "count(*),sum(a.outages) / 2,vcs,vcs_2");
+    assert_eq!(header("SELECT * FROM (SELECT 1 AS x) a, (SELECT 2 AS x) b"), "x,x_2");
+    assert_eq!(project.rows("DESCRIBE incidents('yesterday')").len(), 9);
+}
+
+#[test]
+fn a_mistake_is_told_without_rust_or_a_plea_for_a_bug_report() {
+    let project = lake();
+    let engine = project.engine();
+    let session = engine.session(Default::default()).unwrap();
+    for sql in [
+        "SELECT * FROM inventory WHERE count(*) > 1",
+        "SELECT * FROM inventory WHERE row_number() OVER () = 1",
+        "SELECT sum(count(*)) FROM inventory",
+        "SELECT start BETWEEN 1 AND true FROM tickets",
+        "SELECT date_trunc(start, 'day') FROM tickets",
+        "SELECT sum(start), avg(vc_id) FROM tickets",
+        "SELECT vc_id COLLATE x FROM inventory",
+        "SELECT (1, 2) OVERLAPS (3, 4)",
+        "SELECT CAST(1 AS STRUCT<a BLOB>), 1::JSONB",
+        "SELECT vc_id IS NORMALIZED FROM inventory",
+        "SELECT vc_id IN (SELECT vc_id FROM tickets) FROM inventory",
+        "SELECT * FROM inventory PIVOT (count(*) FOR kind IN ('pvc'))",
+        "SELECT * FROM outages(vc_id)",
+        "SELECT * FROM inventory a JOIN tickets b ON a.vc_id",
+        "SELECT lag() OVER ()",
+        "GRANT SELECT ON inventory TO me",
+    ] {
+        let said = session.collect(sql, &[]).unwrap_err().to_string();
+        let leaks = [" { ", "Span(", "Ident", "bug", "Internal", "Some(", "TypeSignature"];
+        assert!(!leaks.iter().any(|leak| said.contains(leak)), "{sql}: {said}");
+    }
+}
+
+#[test]
+fn a_very_long_query_is_answered_or_refused() {
+    let project = lake();
+    let chain = |link: &str, times| link.repeat(times);
+    let steps: String =
+        (1..1500).map(|step| format!(", t{step} AS (FROM t{})", step - 1)).collect();
+    let doubling: String = (1..40)
+        .map(|step| format!(", t{step} AS (FROM t{0} UNION ALL FROM t{0})", step - 1))
+        .collect();
+    for (sql, answer) in [
+        (
+            format!("SELECT count(*) FROM (SELECT 1{})", chain(" UNION ALL SELECT 1", 999)),
+            Some("1000"),
+        ),
+        (
+            format!("SELECT count(*) FROM tickets WHERE line = 2{}", chain(" OR line = 0", 500)),
+            Some("1"),
+        ),
+        (format!("SELECT 0{}", chain(" + 1", 300)), Some("300")),
+        (format!("SELECT 0{}", chain(" + 1", 90_000)), None),
+        (format!("SELECT 0{}", chain(" + 1", 300_000)), None),
+        (format!("SELECT 0{}", chain("::INT", 40_000)), None),
+        (format!("SELECT true{}", chain(" OR true", 40_000)), None),
+        (format!("SELECT 1{}", chain(" EXCEPT SELECT 2", 20_000)), None),
+        (format!("SELECT {}1{}", chain("(", 100_000), chain(")", 100_000)), None),
+        (format!("SELECT 1 FROM tickets{}", chain(", tickets", 20_000)), None),
+        (format!("WITH t0 AS (SELECT 1){steps} FROM t1499"), None),
+        (format!("WITH t0 AS (SELECT 1){doubling} FROM t39"), None),
+    ] {
+        project.write("long.sql", &sql);
+        let outcome = project
+            .expect(i32::from(answer.is_none()), &["sql", "--format", "csv", "-f", "long.sql"]);
+        assert_eq!(outcome.stdout.lines().nth(1), answer);
+        assert!(answer.is_some() || outcome.stderr.contains("the query is "), "{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn a_script_may_use_the_shells_commands() {
+    let project = lake();
+    project.write(
+        "inner.sql",
+        ".out one.csv\nSELECT 1 AS a;\n.format block\nSELECT 2 AS b, 'x' AS long;",
+    );
+    project
+        .write("outer.sql", "-- A comment.\n.read inner.sql\n.schema incidents\n.quit\nSELECT 3;");
+    let shown = project.ok(&["sql", "-f", "outer.sql"]);
+    assert_eq!(project.read("one.csv"), "a\n1\n");
+    assert!(
+        shown.starts_with("-- row 1 -")
+            && shown.contains("\nb     2\nlong  x\nincidents\n  start  "),
+        "{shown}"
+    );
+    assert!(shown.trim_end().ends_with("text"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_terminal_gets_no_escape_in_any_format_and_blocks_for_a_wide_row() {
+    let project = lake();
+    for format in ["table", "block", "csv", "json"] {
+        let size = nix::pty::Winsize { ws_row: 24, ws_col: 40, ws_xpixel: 0, ws_ypixel: 0 };
+        let terminal = nix::pty::openpty(&size, None).unwrap();
+        let sql = "SELECT chr(27) || '[2J' || chr(155) || chr(13) AS \"\u{1b}]0;\", repeat('x', 40) AS wide";
+        assert!(
+            project
+                .command(&["sql", "--format", format, sql])
+                .stdout(terminal.slave)
+                .status()
+                .unwrap()
+                .success()
+        );
+        let mut shown = Vec::new();
+        // Reading ends in an error, once the other end is closed.
+        _ = std::io::Read::read_to_end(&mut std::fs::File::from(terminal.master), &mut shown);
+        let shown = String::from_utf8(shown).unwrap().replace("\r\n", " ");
+        assert!(shown.contains("[2J") && !shown.contains(char::is_control), "{shown:?}");
+        assert_eq!(shown.starts_with("-- row 1"), ["table", "block"].contains(&format));
+    }
+}

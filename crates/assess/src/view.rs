@@ -13,6 +13,7 @@ use x147_store::workers::Workers;
 
 use crate::eras::{self, Era};
 use crate::pending::{self, Pending};
+use crate::what_if::WhatIf;
 
 #[derive(Debug)]
 pub struct View {
@@ -29,6 +30,7 @@ pub struct View {
     pub pending: Vec<Pending>,
     /// The rules that apply as periods are read. Only an old filing is seen under an old edition.
     pub edition: Edition,
+    pub what_if: WhatIf,
     pub workers: Workers,
 }
 
@@ -63,8 +65,22 @@ impl View {
             only,
             pending,
             edition: Edition::CURRENT,
+            what_if: WhatIf::default(),
             workers,
         })
+    }
+
+    /// The same snapshot under other keys of `assess`, each written as for [`x147_pipeline::Assess::with`].
+    pub fn what_if(mut self, changes: &[String]) -> Result<Self> {
+        let stored = self.pipeline.assess.rules;
+        for change in changes {
+            let refused = |why| x147_store::Error::Refused(format!("--what-if {change}: {why}"));
+            self.pipeline.assess = self.pipeline.assess.with(change).map_err(refused)?;
+        }
+        self.what_if.changes = changes.to_vec();
+        self.what_if.stored_rules =
+            Some(stored).filter(|rules| *rules != self.pipeline.assess.rules);
+        Ok(self)
     }
 
     pub fn period(&self, text: &str) -> Result<Period> {

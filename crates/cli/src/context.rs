@@ -42,6 +42,11 @@ pub struct Placement {
     partitions: u16,
 }
 
+/// Checks a `--what-if`, so that a misspelt one is wrong usage.
+pub fn what_if(change: &str) -> std::result::Result<String, String> {
+    x147_pipeline::Assess::default().with(change).map(|_| change.to_owned())
+}
+
 pub fn address(text: &str) -> std::result::Result<String, String> {
     let is_address = text.rsplit_once(':').is_some_and(|(host, port)| {
         !host.is_empty() && !host.contains(['/', '@']) && port.parse::<u16>().is_ok()

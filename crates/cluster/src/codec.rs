@@ -45,6 +45,7 @@ struct SentTable {
     pipeline: serde_json::Value,
     folder: PathBuf,
     only: BTreeMap<String, String>,
+    what_if: Vec<String>,
     call: Call,
     partitions: usize,
 }
@@ -87,6 +88,7 @@ impl SentTable {
             pipeline: view.pipeline.to_json(),
             folder: view.pipeline.folder.clone(),
             only: view.only.clone(),
+            what_if: view.what_if.changes.clone(),
             call: call.clone(),
             partitions: *partitions,
         }
@@ -113,12 +115,15 @@ impl Codec {
             (number, None) => Catalog::numbered(&lake, number)?,
             (number, Some(later)) => Catalog::numbered(&lake, later)?.earlier(number)?,
         };
-        let view = Arc::new(View::new(
-            catalog,
-            Pipeline::from_json(&sent.pipeline, sent.folder)?,
-            sent.only,
-            workers,
-        )?);
+        let view = Arc::new(
+            View::new(
+                catalog,
+                Pipeline::from_json(&sent.pipeline, sent.folder)?,
+                sent.only,
+                workers,
+            )?
+            .what_if(&sent.what_if)?,
+        );
         match sent.call.name.as_str() {
             ingest::NAME => ingest::open(&view, sent.call, sent.partitions),
             _ => x147_sql::open_table(&view, sent.call, sent.partitions),

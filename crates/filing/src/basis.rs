@@ -174,6 +174,7 @@ pub fn methods(view: &View, period: Interval, exclusions: &[Exclusion]) -> Metho
         unknown: word("unknown"),
         maintenance: word("maintenance"),
         bridge_s: assess.bridge.seconds(),
+        ignore_shorter_than_s: assess.ignore_shorter_than.map(|shortest| shortest.seconds()),
         schedules: pipeline
             .schedules
             .iter()

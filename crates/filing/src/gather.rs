@@ -46,6 +46,7 @@ pub fn gather(
         version: VERSION,
         operator: pipeline.operator.clone(),
         customer: customer.clone(),
+        what_if: rules.what_if.clone(),
         period: whole.period,
         network: whole.network,
         time: figures::time(&totals.all),
@@ -102,7 +103,7 @@ pub fn gather(
 
     // The totals' memory is given back before the sorts take theirs.
     let impacts = { totals }.impacts;
-    report.incidents = impacts.list(staged)?;
+    report.incidents = crate::incidents::list(impacts, staged)?;
     let parameters = [("period", period.name().into())];
     lists::write(staged, Listing::Circuits, session.query(sql!("report/circuits"), &parameters)?)?;
     lists::write(staged, Listing::Outages, session.query(sql!("report/outages"), &parameters)?)?;

@@ -29,16 +29,20 @@ pub fn settings(pipeline: &Pipeline) -> serde_json::Value {
 
 /// Today's pipeline on the latest data, or a snapshot under its own.
 pub fn current(engine: &Engine, as_of: Option<u64>, customer: Option<&str>) -> Result<Session> {
+    engine.session_on(current_view(engine, as_of, customer)?)
+}
+
+pub fn current_view(engine: &Engine, as_of: Option<u64>, customer: Option<&str>) -> Result<View> {
     let only = customer.map(|name| ("customer".to_owned(), name.to_owned())).into_iter().collect();
     if as_of.is_some() {
-        return engine.session(ViewOptions { as_of, pipeline: None, only });
+        return engine.project.view(ViewOptions { as_of, pipeline: None, only });
     }
     // Recording a filing changes no data, so it must not change the snapshot that a report names.
     let mut catalog = engine.project.catalog()?;
     while catalog.head.operation == "file" {
         catalog = Catalog::numbered(&engine.project.lake, catalog.number - 1)?;
     }
-    engine.session_on(engine.project.view_of(catalog, only)?)
+    engine.project.view_of(catalog, only)
 }
 
 /// The recipe that a manifest was made by.
@@ -51,9 +55,10 @@ pub fn recipe(engine: &Engine, manifest: &Manifest, rules: Rules) -> Result<Reci
         pipeline: Some(pipeline),
         only,
     })?;
-    let session = engine.session_on(View { edition: manifest.edition, ..view })?;
+    let session =
+        engine.session_on(View { edition: manifest.edition, ..view }.what_if(&rules.what_if)?)?;
     Ok(Recipe {
-        session,
+        session: session.with_saved(rules.views.clone()),
         period,
         customer: manifest.customer.clone(),
         rules,

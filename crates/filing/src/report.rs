@@ -15,7 +15,7 @@ use x147_sql::Engine;
 
 use crate::error::{Error, Result};
 use crate::filings::{Filed, FilingRecord, filed_as, latest_filed};
-use crate::recipe::{RELEASE, Recipe, current, settings};
+use crate::recipe::{RELEASE, Recipe, current_view, settings};
 use crate::{forms, gather, rows};
 
 #[derive(Clone, Debug, Default)]
@@ -28,6 +28,8 @@ pub struct ReportOptions {
     pub as_of: Option<u64>,
     /// Records it in the lake as filed.
     pub file: bool,
+    /// Keys of `assess` to try out, such as `c1=5%`. Such a report cannot be filed.
+    pub what_if: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -49,7 +51,8 @@ pub enum Reported {
 /// Writes a report into the folder `out`, which appears whole or not at all.
 pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Reported> {
     let destination = Destination::new(out)?;
-    let session = current(engine, options.as_of, options.customer.as_deref())?;
+    let view = current_view(engine, options.as_of, options.customer.as_deref())?;
+    let session = engine.session_on(view.what_if(&options.what_if)?)?;
     let (pipeline, awaits_run) = (session.pipeline().clone(), session.awaits_run());
     let period = Period::parse_at(&options.period, &pipeline.timezone, Timestamp::now())?;
     if options.file {
@@ -65,9 +68,12 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
     }
     let forms =
         if options.customer.is_none() { forms::load(&pipeline)? } else { Default::default() };
-    let rules = Rules { pipeline: settings(&pipeline), forms };
+    let views =
+        if forms.is_empty() { Default::default() } else { x147_sql::read_saved(&session.view)? };
+    let rules =
+        Rules { pipeline: settings(&pipeline), forms, views, what_if: options.what_if.clone() };
     let recipe = Recipe {
-        session,
+        session: session.with_saved(rules.views.clone()),
         period,
         customer: options.customer.clone(),
         rules,

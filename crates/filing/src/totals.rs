@@ -6,6 +6,7 @@ use std::sync::Arc;
 use x147_assess::evidence::tickets::{TicketsByVc, Treatment};
 use x147_assess::history::Vc;
 use x147_assess::history::visit::{Labels, Visitor};
+use x147_assess::incidents::Impacts;
 use x147_assess::view::View;
 use x147_core::Edition;
 use x147_core::figures::{Measure, TotalTime, Totals};
@@ -23,7 +24,6 @@ use x147_store::{Result, inventory};
 use crate::adjustments::Adjustments;
 use crate::exclusions::{ExclusionTotals, Exclusions};
 use crate::figures::network;
-use crate::incidents::Impacts;
 
 /// How many of the worst VCs and the longest outages are named.
 const NAMED: usize = 10;

@@ -102,10 +102,8 @@ fn withheld_rules(engine: &Engine, manifest: &Manifest) -> Result<Rules> {
     for pipeline in [Some(engine.pipeline().clone()), None] {
         let options =
             ViewOptions { as_of: Some(manifest.snapshot), pipeline, ..Default::default() };
-        let rules = Rules {
-            pipeline: settings(engine.session(options)?.pipeline()),
-            forms: Default::default(),
-        };
+        let rules =
+            Rules { pipeline: settings(engine.session(options)?.pipeline()), ..Default::default() };
         if rules.sha256() == manifest.rules_sha256 {
             return Ok(rules);
         }

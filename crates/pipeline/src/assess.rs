@@ -13,8 +13,9 @@ use x147_core::threshold::Threshold;
 use x147_core::time::{Duration, HOUR};
 use x147_core::timeline::Segment;
 
-use crate::spelling::{As, Each, OneOf, Ratio, Words};
+use crate::spelling::{As, Each, Maybe, OneOf, Ratio, Words};
 use crate::words::words;
+use crate::yaml::Document;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "AssessKeys", into = "AssessKeys")]
@@ -23,12 +24,33 @@ pub struct Assess {
     pub unknown: service::UnknownPolicy,
     pub maintenance: MaintenancePolicy,
     pub bridge: Duration,
+    pub ignore_shorter_than: Option<Duration>,
 }
 
 impl Assess {
     /// Counts a timeline under these policies.
     pub fn measure(&self, timeline: impl IntoIterator<Item = Segment>) -> Measure {
         Measure::new(Tally::of(timeline, self.bridge), self.unknown)
+    }
+
+    /// These settings with one changed, by text such as `unknown=available` or `c1=5%`.
+    pub fn with(self, change: &str) -> Result<Self, String> {
+        let (key, value) = change.split_once('=').ok_or("write KEY=VALUE, such as c1=5%")?;
+        let (key, value) = (key.trim().to_lowercase(), value.trim());
+        let key = key.strip_prefix("assess.").unwrap_or(&key);
+        let mut keys = serde_json::to_value(self).map_err(|cause| cause.to_string())?;
+        match (key, key.strip_prefix("thresholds.")) {
+            (_, Some(name)) => keys["thresholds"][name] = value.into(),
+            _ if matches!(key.as_bytes(), [b'c', b'0'..=b'9']) => {
+                keys["thresholds"][key] = value.into()
+            }
+            ("criteria", _) => {
+                let names = value.trim_matches(['[', ']']).split(',').map(str::trim);
+                keys[key] = names.filter(|name| !name.is_empty()).collect();
+            }
+            _ => keys[key] = value.into(),
+        }
+        Document::from_json(&keys, "assess").read().map_err(|error| error.message)
     }
 }
 
@@ -39,6 +61,7 @@ impl Default for Assess {
             unknown: service::UnknownPolicy::Exclude,
             maintenance: MaintenancePolicy::Exclude,
             bridge: HOUR,
+            ignore_shorter_than: None,
         }
     }
 }
@@ -77,6 +100,9 @@ pub(crate) struct AssessKeys {
     /// Unknown time longer than this splits an outage in two.
     #[serde(with = "As::<Duration>")]
     bridge: Duration,
+    /// An outage with less unavailable time than this, such as `60s`, counts as available. The report declares it.
+    #[serde(with = "Maybe::<Duration>", skip_serializing_if = "Option::is_none")]
+    ignore_shorter_than: Option<Duration>,
 }
 
 /// The thresholds of X.147 Table A.1, each written as 0.1, 10% or 1/10.
@@ -145,7 +171,7 @@ impl Default for AssessKeys {
 }
 
 impl From<Assess> for AssessKeys {
-    fn from(Assess { rules, unknown, maintenance, bridge }: Assess) -> Self {
+    fn from(Assess { rules, unknown, maintenance, bridge, ignore_shorter_than }: Assess) -> Self {
         let all = Criteria::words().into_iter().map(|(_, criterion)| criterion);
         let criteria = all.filter(|criterion| rules.criteria.has(*criterion)).collect();
         let (thresholds, idle) = (rules.thresholds, rules.idle_is_available);
@@ -154,13 +180,21 @@ impl From<Assess> for AssessKeys {
             service::UnknownPolicy::Available => UnknownPolicy::Available,
             service::UnknownPolicy::Unavailable => UnknownPolicy::Unavailable,
         };
-        Self { criteria, thresholds, idle, unknown, maintenance, bridge }
+        Self { criteria, thresholds, idle, unknown, maintenance, bridge, ignore_shorter_than }
     }
 }
 
 impl From<AssessKeys> for Assess {
     fn from(keys: AssessKeys) -> Self {
-        let AssessKeys { criteria, thresholds, idle, unknown, maintenance, bridge } = keys;
+        let AssessKeys {
+            criteria,
+            thresholds,
+            idle,
+            unknown,
+            maintenance,
+            bridge,
+            ignore_shorter_than,
+        } = keys;
         let criteria = criteria.into_iter().fold(Marks::NONE, |all, one| all | one);
         let rules = BlockRules { criteria, thresholds, idle_is_available: idle };
         let unknown = match unknown {
@@ -168,6 +202,6 @@ impl From<AssessKeys> for Assess {
             UnknownPolicy::Available => service::UnknownPolicy::Available,
             UnknownPolicy::Unavailable => service::UnknownPolicy::Unavailable,
         };
-        Self { rules, unknown, maintenance, bridge }
+        Self { rules, unknown, maintenance, bridge, ignore_shorter_than }
     }
 }

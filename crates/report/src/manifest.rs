@@ -39,6 +39,12 @@ pub struct Manifest {
 pub struct Rules {
     pub pipeline: serde_json::Value,
     pub forms: BTreeMap<String, Form>,
+    /// The saved queries that forms may use, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub views: BTreeMap<String, String>,
+    /// What a draft tried out, such as `c1=5%`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub what_if: Vec<String>,
 }
 
 impl Rules {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use datafusion::catalog::view::ViewTable;
 use datafusion::catalog::{TableFunctionArgs, TableFunctionImpl, TableProvider};
 use datafusion::error::Result as PlanResult;
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use datafusion::prelude::SessionContext;
+use x147_run::Argument;
 
 use crate::error::External;
 use crate::planning;
@@ -41,10 +43,17 @@ macro_rules! model {
 const MODELS: &[Model] = &[
     model!(
         "network_availability",
-        ["period"],
-        "One row: the mean over VCs of X.147 Annex E, with its coverage, bounds and worst VC.",
+        ["period", "grain?"],
+        "One row: the mean over VCs of X.147 Annex E, with its coverage, bounds and worst VC. A grain of hour, day, week, month, quarter or year gives a row for each part, with `period`, `start` and `end`.",
         "SELECT availability, coverage FROM network_availability('2026-Q3')"
     ),
+    model!(
+        "availability_by",
+        ["period", "column", "grain?"],
+        "The figures of `network_availability` for each `value` of an inventory column. Time belongs to the inventory row then in force, so a VC that changes customer is split between them.",
+        "SELECT value, availability, coverage FROM availability_by('2026-Q3', 'customer')"
+    ),
+    model!("_group_availability", ["period", "cut_by", "column"], "", ""),
     model!(
         "daily_availability",
         ["period"],
@@ -74,7 +83,15 @@ impl TableFunctionImpl for Model {
         let names = self.signature.parameters.iter().map(|name| name.trim_end_matches('?'));
         let parameters: Vec<_> = names.zip(self.signature.arguments(&call).external()?).collect();
         let query = planning::parse_query(self.sql, &parameters).external()?;
-        let plan = planning::plan_now(call.session(), query)?;
+        let mut plan = planning::plan_now(call.session(), query)?;
+        // Without a grain there are no parts to name.
+        if parameters.contains(&("grain", Argument::Null)) {
+            let mut kept = plan.schema().columns();
+            kept.retain(|column| !["period", "start", "end"].contains(&column.name()));
+            plan = LogicalPlanBuilder::from(plan)
+                .project(kept.into_iter().map(Expr::Column))?
+                .build()?;
+        }
         Ok(Arc::new(ViewTable::new(plan, None)))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{DFSchema, ScalarValue, TableReference};
+use datafusion::common::{DFSchema, DataFusionError, ScalarValue, SchemaError, TableReference};
 use datafusion::error::Result as PlanResult;
 use datafusion::execution::SessionState;
 use datafusion::functions_window::expr_fn::row_number;
@@ -30,7 +30,26 @@ const DEPTH: usize = 400;
 
 pub async fn plan(state: &SessionState, mut statement: Statement) -> PlanResult<LogicalPlan> {
     syntax::check_calls(&mut statement, state).external()?;
-    let plan = state.statement_to_plan(statement).await?;
+    let mut first_error = None;
+    let plan = loop {
+        let error = match state.statement_to_plan(statement.clone()).await {
+            Ok(plan) => break plan,
+            Err(error) => error,
+        };
+        let is_mended = match error.find_root() {
+            DataFusionError::SchemaError(flaw, _)
+                if let SchemaError::AmbiguousReference { field } = &**flaw =>
+            {
+                syntax::leave_to_others(&mut statement, field.name()).external()?
+            }
+            _ => false,
+        };
+        let error = first_error.take().unwrap_or(error);
+        if !is_mended {
+            return Err(error);
+        }
+        first_error = Some(error);
+    };
     check_size(&plan, 0, &mut 0)?;
     Ok(plan)
 }

@@ -230,7 +230,7 @@ impl TableProvider for LakeTable {
 /// The columns of `schema`, with labels that it has as numbers read from their text.
 fn conform(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let column = |field: &FieldRef| match batch.column_by_name(field.name()) {
-        Some(text) if text.data_type().is_string() && field.data_type().is_floating() => {
+        Some(text) if text.data_type().is_string() && field.data_type().is_numeric() => {
             let strict = CastOptions { safe: false, ..CastOptions::default() };
             cast_with_options(text, field.data_type(), &strict).map_err(|cause| {
                 Error::Query(format!("the label {} is not all numbers ({cause}); give every inventory source that has it the same `types`", field.name()))

@@ -96,7 +96,8 @@ pub fn find(view: &Arc<View>, period: Interval, only_vc: Option<&str>) -> Result
     let (own, mut found) = (Arc::clone(&weigher), Found::default());
     let work = move |history: &History, ids| own.weigh_all(history, ids);
     let partition = Partition { vc: only_vc.map(Arc::from), ..Partition::ALL };
-    history::scan_for(true, view, period, &partition, columns, work, &mut |more| {
+    let chunks = history::Chunks { for_doubts: true, ..Default::default() };
+    history::scan_in(chunks, view, period, &partition, columns, work, &mut |more| {
         found.merge(more);
         Ok(())
     })?;

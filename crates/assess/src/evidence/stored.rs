@@ -1,29 +1,76 @@
 //! A layer's stored days, joined into one timeline for each VC.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use x147_core::table::Table;
 use x147_core::time::Interval;
 use x147_core::timeline::Timeline;
 use x147_lake::Blob;
-use x147_store::Result;
 use x147_store::catalog::{Catalog, Role};
 use x147_store::files::days::{self, Layer};
 use x147_store::grouped::Timelines;
-use x147_store::inventory::Term;
+use x147_store::inventory::{Contracts, Term};
 use x147_store::names::{NameId, Names};
+use x147_store::{Error, Result};
 
-use super::{Scope, Verdicts};
+use super::{Evidence, Scope, Verdicts};
+use crate::reduce::Judging;
+use crate::replay::{Editor, Redo};
 use crate::view::View;
+use crate::what_if::Rejudged;
 
 /// The verdicts of a table's own layer, if it has any in the period.
 pub fn load(scope: &Scope, table: Table) -> Result<Vec<Box<dyn Verdicts>>> {
     let layer = Layer { table, source: None };
-    if scope.view.catalog.dated(scope.period, |file| layer.holds(file))?.is_empty() {
+    if !is_outdated(scope.view, layer)
+        && scope.view.catalog.dated(scope.period, |file| layer.holds(file))?.is_empty()
+    {
         return Ok(Vec::new());
     }
     Ok(vec![Box::new(StoredLayer::load(scope.view, layer, scope.period, scope.names)?)])
+}
+
+/// Whether the view tries out rules under which the layer would be other than it is stored.
+fn is_outdated(view: &View, layer: Layer) -> bool {
+    let tried = view.pipeline.assess.rules;
+    view.sources_of(layer.table).next().is_some()
+        && view.what_if.stored_rules.is_some_and(|stored| match layer.source {
+            // An n-in-a-row rule has a threshold of its own.
+            Some(_) => stored.idle_is_available != tried.idle_is_available,
+            None => super::is(layer.table, Evidence::uses_thresholds),
+        })
+}
+
+/// Judges a table's records over `span` again, as a run would, but on a copy of the catalogue.
+fn rejudge(view: &View, kind: &dyn Evidence, span: Interval, out: &mut Rejudged) -> Result<()> {
+    let (table, kept) = (kind.table(), view.catalog.unexpired().start);
+    let expired = Interval::new(span.start, kept.min(span.end));
+    if !expired.is_empty()
+        && !view.catalog.dated(expired, |file| file.is(Role::Timeline, table))?.is_empty()
+    {
+        return Err(Error::Refused(format!(
+            "the {table} records before {kept} have expired, so --what-if cannot judge them again; choose a later period"
+        )));
+    }
+    let _phase = tracing::info_span!("judge again", %table, %span).entered();
+    let (mut catalog, workers) = (view.catalog.clone(), &view.workers);
+    let contracts = Contracts::load(&catalog, workers, &mut out.names)?;
+    let judging =
+        Judging { rules: view.pipeline.assess.rules, sources: view.sources.clone(), contracts };
+    let (window, redo) =
+        (super::replay_window(table, &judging.sources), Redo { spans: vec![span], vcs: None });
+    let files = window.files(&catalog, span)?;
+    for day in BTreeSet::from_iter(
+        files.iter().flat_map(|file| window.of_file(file).intersect(span).days()),
+    ) {
+        let mut editor =
+            Editor { catalog: &mut catalog, workers, names: &mut out.names, judging: &judging };
+        let hours = day.interval().intersect(span);
+        let replayed = kind.replay(&mut editor, &redo, hours)?;
+        out.add(&replayed, hours);
+    }
+    Ok(())
 }
 
 /// The rows of a table's timeline files over `period`.
@@ -43,6 +90,16 @@ pub struct StoredLayer {
 impl StoredLayer {
     /// Reads the whole UTC days that `span` touches.
     pub fn load(view: &View, layer: Layer, span: Interval, names: &Arc<Names>) -> Result<Self> {
+        if let Some(kind) = super::of(layer.table).filter(|_| is_outdated(view, layer)) {
+            let rejudged =
+                view.what_if.rejudged(layer.table, span, |out| rejudge(view, kind, span, out))?;
+            return Ok(Self {
+                table: layer.table,
+                cohort_of: vec![0; names.len()],
+                baselines: vec![Timeline::default()],
+                exceptions: Timelines::new(vec![rejudged.segments(layer, span, names)]),
+            });
+        }
         let files = view.catalog.dated(span, |file| layer.holds(file))?;
         let (lake, known) = (view.catalog.lake.clone(), Arc::clone(names));
         let sets = std::collections::BTreeSet::from_iter(

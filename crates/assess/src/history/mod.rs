@@ -2,6 +2,7 @@
 //!
 //! The cost follows the number of VCs and outages. No raw feed is read.
 
+mod blips;
 pub mod plans;
 pub mod rulings;
 pub mod visit;
@@ -42,6 +43,8 @@ pub struct History {
     /// The ids below this are VCs, and the rest are ports.
     vcs: NameId,
     plans: plans::Plans,
+    /// The same over a longer time, if outages must be measured beyond the period.
+    surroundings: Option<(plans::Plans, Rulings)>,
     view: Arc<View>,
 }
 
@@ -117,12 +120,25 @@ pub fn scan<T: Send + 'static>(
     work: impl Fn(&History, Range<NameId>) -> Result<T> + Send + Sync + 'static,
     sink: &mut dyn FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    scan_for(false, view, period, partition, columns, work, sink)
+    scan_in(Chunks::default(), view, period, partition, columns, work, sink)
 }
 
-/// As [`scan`]. Only with `doubts` may the witnesses be asked for their suspects.
-pub(crate) fn scan_for<T: Send + 'static>(
-    doubts: bool,
+/// How [`scan_in`] departs from [`scan`].
+pub struct Chunks {
+    /// Fewer VCs than usual make a chunk, for work that gives many rows for each.
+    pub vcs: NameId,
+    /// Only then may the witnesses be asked for their suspects.
+    pub for_doubts: bool,
+}
+
+impl Default for Chunks {
+    fn default() -> Self {
+        Self { vcs: CHUNK, for_doubts: false }
+    }
+}
+
+pub fn scan_in<T: Send + 'static>(
+    Chunks { vcs: size, for_doubts: doubts }: Chunks,
     view: &Arc<View>,
     period: Interval,
     partition: &Partition,
@@ -136,10 +152,9 @@ pub(crate) fn scan_for<T: Send + 'static>(
             Arc::new(History::load(view, period, &partition, columns, doubts)?),
             Arc::clone(&work),
         );
-        let vcs = history.vcs;
-        let chunks = (0..vcs)
-            .step_by(CHUNK as usize)
-            .map(|first| first..vcs.min(first.saturating_add(CHUNK)));
+        let (vcs, size) = (history.vcs, size.clamp(1, CHUNK));
+        let chunks =
+            (0..vcs).step_by(size as usize).map(|first| first..vcs.min(first.saturating_add(size)));
         view.workers
             .map(chunks, move |chunk| work(&history, chunk))
             .try_for_each(|result| sink(result?))?;
@@ -218,7 +233,14 @@ impl History {
         let names = Arc::new(names);
 
         phase.record("vcs", vcs);
-        let scope = Scope { view, period, names: &names, ports: &ports, for_doubts };
+        let around = blips::surroundings(&view.pipeline.assess, period);
+        let scope = Scope {
+            view,
+            period: around.unwrap_or(period),
+            names: &names,
+            ports: &ports,
+            for_doubts,
+        };
         let mut verdicts = Vec::new();
         for kind in evidence::all() {
             verdicts.extend(kind.load(&scope)?);
@@ -226,7 +248,24 @@ impl History {
         verdicts.sort_by_key(|verdicts| !verdicts.is_measured());
         let rulings = Rulings::load(view, period)?;
         let plans = plans::Plans::load(view, period, inventory.as_ref(), &names)?;
-        Ok(Self { period, names, inventory, verdicts, rulings, vcs, plans, view: Arc::clone(view) })
+        let load = |around| -> Result<_> {
+            Ok((
+                plans::Plans::load(view, around, inventory.as_ref(), &names)?,
+                Rulings::load(view, around)?,
+            ))
+        };
+        let surroundings = around.map(load).transpose()?;
+        Ok(Self {
+            period,
+            names,
+            inventory,
+            verdicts,
+            rulings,
+            vcs,
+            plans,
+            surroundings,
+            view: Arc::clone(view),
+        })
     }
 
     /// Replaces `out` with what the witnesses say of a VC.
@@ -258,6 +297,11 @@ impl History {
         }
     }
 
+    /// As [`Vc::row`], for a part of the period.
+    pub fn row_in(&self, vc: &Vc, part: Interval) -> Option<u32> {
+        vc.terms.iter().rfind(|term| self.plans.counts(term, part)).map(|term| term.row)
+    }
+
     /// Visits those of `ids` that have scheduled time.
     pub fn each(
         &self,
@@ -275,7 +319,7 @@ impl History {
     ) -> Result<()> {
         let (mut plan, mut timeline, mut evidence): (Timeline, Timeline, Testimony) =
             Default::default();
-        let policy = self.view.pipeline.assess.maintenance;
+        let (policy, mut around) = (self.view.pipeline.assess.maintenance, Timeline::default());
         for id in ids {
             let terms = self.inventory.as_ref().map(|inventory| inventory.terms(id));
             let row = self.plans.plan(id, &self.names, terms, &mut plan, &mut timeline)?;
@@ -283,11 +327,22 @@ impl History {
                 continue;
             }
             self.hear(id, &mut evidence);
-            timeline.combine(plan.segments(), evidence.united(), |plan, evidence| {
-                service::in_service(plan, evidence, policy)
-            });
-            let (name, terms) = (self.names.name(id), terms.unwrap_or_default());
-            self.rulings.apply(name, None, &mut timeline);
+            let name = self.names.name(id);
+            let judge = |plan: &Timeline, rulings: &Rulings, out: &mut Timeline| {
+                out.combine(plan.segments(), evidence.united(), |plan, evidence| {
+                    service::in_service(plan, evidence, policy)
+                });
+                rulings.apply(name, None, out);
+            };
+            judge(&plan, &self.rulings, &mut timeline);
+            if let Some((plans, rulings)) = &self.surroundings
+                && timeline.segments().iter().any(|segment| !segment.marks.causes().is_none())
+            {
+                plans.plan(id, &self.names, terms, &mut plan, &mut around)?;
+                judge(&plan, rulings, &mut around);
+                blips::forgive(&self.view.pipeline.assess, around.segments(), &mut timeline);
+            }
+            let terms = terms.unwrap_or_default();
             if !timeline.is_empty() {
                 visit(Vc {
                     id,

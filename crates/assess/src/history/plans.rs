@@ -133,6 +133,12 @@ impl Plans {
         })
     }
 
+    /// Whether the row is in force at some time of `span`, and the view counts it.
+    pub fn counts(&self, term: &Term, span: Interval) -> bool {
+        term.interval().overlaps(span)
+            && self.counts.as_ref().is_none_or(|counts| counts[term.row as usize])
+    }
+
     /// Replaces `plan` with the VC's scheduled time and maintenance. Returns its last inventory row in force.
     /// `terms` is `None` when there is no inventory.
     pub fn plan(
@@ -154,10 +160,7 @@ impl Plans {
         if terms.is_none() {
             plan.extend(self.always.segments().iter().copied());
         }
-        let counts = |term: &&Term| {
-            term.interval().overlaps(self.period)
-                && self.counts.as_ref().is_none_or(|counts| counts[term.row as usize])
-        };
+        let counts = |term: &&Term| self.counts(term, self.period);
         for term in terms.unwrap_or_default().iter().filter(counts) {
             let row = term.row as usize;
             plan.extend(clip(

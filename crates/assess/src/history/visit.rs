@@ -65,7 +65,8 @@ enum Column<'a> {
 pub struct Labels<'a>(Vec<(&'a str, Column<'a>)>);
 
 impl<'a> Labels<'a> {
-    fn new(history: &'a History, names: &'a [String]) -> Self {
+    /// `history` must have been loaded with these columns.
+    pub fn new(history: &'a History, names: &'a [String]) -> Self {
         let column = |name: &'a String| {
             let rows = &history.inventory.as_ref()?.rows;
             let column = match Table::Inventory.column(name).map(|column| column.kind) {

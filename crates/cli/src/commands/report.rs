@@ -22,7 +22,7 @@ Examples:
   x147 report --period last-quarter --out filing --final
   x147 report --period last-month --out acme --customer Acme")]
 pub struct Arguments {
-    /// Such as 2026-Q3, 2026-07, START/END, last-quarter or last-month
+    /// Such as 2026-Q3, 2026-07, START/END, last-quarter, last-week or last-30d
     #[arg(long, value_parser = period)]
     period: String,
     /// The folder to write. It must be new or empty, or hold only an earlier report
@@ -37,6 +37,9 @@ pub struct Arguments {
     /// Report from an earlier snapshot, under the rules that were in force then
     #[arg(long, value_name = "SNAPSHOT")]
     as_of: Option<u64>,
+    /// Try out a key of `assess` in a draft, such as c1=5%. The lake does not change
+    #[arg(long, value_name = "KEY=VALUE", value_parser = crate::context::what_if, conflicts_with = "file")]
+    what_if: Vec<String>,
     /// How to print the headline
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -53,12 +56,13 @@ pub fn period(text: &str) -> std::result::Result<String, Invalid> {
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
-    let Arguments { period, out, file, customer, as_of, format, placement } = arguments;
+    let Arguments { period, out, file, customer, as_of, what_if, format, placement } = arguments;
     let options = ReportOptions {
         period: period.clone(),
         customer: customer.clone(),
         as_of: *as_of,
         file: *file,
+        what_if: what_if.clone(),
     };
     let report = write(&placement.engine(context)?, &options, out)?;
     match format {
@@ -162,6 +166,7 @@ pub fn print_headline(report: &Report) -> Result {
     let mut lines =
         vec![("Period", format!("{}, {}", report.period.name, output::counted(vcs, "VC")))];
     lines.extend(report.customer.clone().map(|customer| ("Customer", customer)));
+    lines.extend((!report.what_if.is_empty()).then(|| ("What if", report.what_if.join(", "))));
     lines.push(("Availability", with_coverage(availability, coverage)));
     if availability_low != availability_high {
         lines.push((

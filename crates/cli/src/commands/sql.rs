@@ -31,6 +31,9 @@ pub struct Arguments {
     /// Query an earlier snapshot, under the rules that were in force then
     #[arg(long, value_name = "SNAPSHOT")]
     as_of: Option<u64>,
+    /// Try out a key of `assess`, such as c1=5% or unknown=unavailable. The lake does not change
+    #[arg(long, value_name = "KEY=VALUE", value_parser = context::what_if)]
+    what_if: Vec<String>,
     /// Type, truncate and show times in this zone: local for the pipeline's, or such as UTC or Asia/Tokyo
     #[arg(long, value_name = "ZONE")]
     timezone: Option<SqlZone>,
@@ -83,7 +86,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
     view.pipeline.sql = engine.pipeline().sql.clone();
     view.pipeline.sql.timezone = arguments.timezone.clone().or(view.pipeline.sql.timezone);
     let saved = x147_sql::read_saved(&view)?;
-    let session = engine.session_on(view)?.with_saved(saved);
+    let session = engine.session_on(view.what_if(&arguments.what_if)?)?.with_saved(saved);
     context::warn_of_limits(&session);
     let outcome =
         answer(arguments, &session, sql.as_deref().map(|sql| sql.trim_start_matches('\u{feff}')));

@@ -198,6 +198,13 @@ pub fn methods(Source { report, zone }: &Source) -> Section {
             duration(methods.bridge_s)
         ),
     );
+    if let Some(shortest) = methods.ignore_shorter_than_s {
+        let text = format!(
+            "An outage shorter than {} is ignored, and its time counts as available. X.147 has no such rule.",
+            duration(shortest)
+        );
+        fact("Short outages", text);
+    }
     let text = "X.147 7.4 asks an operator to state how its figures were obtained. Clause numbers here refer to that Recommendation (10/2003).";
     Section {
         title: "Declaration of methods",

@@ -105,7 +105,7 @@ impl Document {
         };
         Self {
             operator: report.operator.clone(),
-            title: title.to_owned(),
+            title: format!("{title}{}", if report.what_if.is_empty() { "" } else { " (what if)" }),
             subject,
             dates: format!("{dates}. {}", doubts::standard(report)),
             footer: format!("x147 {}, snapshot {}", provenance.x147, provenance.snapshot),

@@ -80,7 +80,14 @@ fn finding(report: &Report) -> String {
 pub fn summary(source: &Source) -> Section {
     let Source { report, zone } = source;
     let (network, floor) = (&report.network, report.quality.min_coverage);
-    let mut blocks = Vec::from_iter(super::doubts::warning(report));
+    let mut blocks = Vec::new();
+    if !report.what_if.is_empty() {
+        blocks.push(Block::Warning(format!(
+            "What if: these figures try out {} in place of the operator's own settings. They are not for filing.",
+            report.what_if.join(", ")
+        )));
+    }
+    blocks.extend(super::doubts::warning(report));
     match network.coverage {
         _ if network.availability.is_none() && report.sampling.network.is_some() => {
             let text = "No VC was monitored continuously in this period. Its availability is estimated from tests, under “Sampling estimates” below.";
@@ -102,6 +109,9 @@ pub fn summary(source: &Source) -> Section {
             }
             blocks.push(Block::Text(finding(report)));
             blocks.extend(super::doubts::basis(report));
+            blocks.extend(report.methods.ignore_shorter_than_s.map(|shortest| {
+                Block::Text(format!("Outages shorter than {} are counted as available.", duration(shortest)))
+            }));
             if report.days.len() > 1 {
                 blocks.push(Block::Chart(daily_availability(&report.days, source.span(), zone)));
                 blocks.push(Block::Chart(daily_coverage(&report.days, source.span(), zone)));

@@ -135,6 +135,9 @@ pub struct Methods {
     pub unknown: String,
     pub maintenance: String,
     pub bridge_s: f64,
+    /// Outages with less unavailable time than this were counted as available.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ignore_shorter_than_s: Option<f64>,
     /// The weekly hours, holidays and zone of each schedule among the exclusions.
     pub schedules: BTreeMap<String, Hours>,
     /// The same for recurring maintenance.

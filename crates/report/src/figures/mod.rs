@@ -37,6 +37,9 @@ pub struct Report {
     /// The version of this layout: 1.
     pub version: u32,
     pub operator: Option<String>,
+    /// Set in a draft that tries out other settings than the pipeline's, such as `c1=5%`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub what_if: Vec<String>,
     /// Set in a statement for one customer, where every figure is of that customer's VCs alone.
     pub customer: Option<String>,
     pub period: Period,

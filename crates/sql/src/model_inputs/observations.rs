@@ -112,7 +112,7 @@ fn read(
         rows.push(vc.row);
         Ok(())
     })?;
-    let columns = periods::inventory_columns(history, rows)?;
+    let columns = periods::inventory_columns(history, rows, &[])?;
     let texts = |wanted: &Option<String>| {
         let column = columns.iter().find(|(name, _)| Some(name) == wanted.as_ref());
         column.map(|(_, column)| strictly(column, &DataType::Utf8)).transpose()

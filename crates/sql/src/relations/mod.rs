@@ -5,7 +5,10 @@ mod daily;
 mod doubts;
 mod error_performance;
 mod feeds;
+mod groups;
 mod lake;
+mod outages;
+mod parts;
 pub mod periods;
 pub mod records;
 mod sla;
@@ -24,6 +27,8 @@ use crate::signature::Signature;
 
 pub const NATIVES: &[&[Native]] = &[
     periods::NATIVES,
+    outages::NATIVES,
+    groups::NATIVES,
     vc_availability::NATIVES,
     doubts::NATIVES,
     feeds::NATIVES,

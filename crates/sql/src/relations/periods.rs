@@ -3,17 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayRef, Float64Array, RecordBatch, StringArray, StringBuilder, UInt32Array,
-};
+use arrow::array::{Array, ArrayRef, RecordBatch, StringArray, StringBuilder, UInt32Array};
 use arrow::compute::take_record_batch;
 use arrow::datatypes::{DataType, SchemaRef};
 use x147_assess::history::{self, History};
 use x147_assess::view::View;
-use x147_core::figures::Totals;
 use x147_core::marks::Marks;
 use x147_core::table::Table;
-use x147_core::tally::Tally;
 use x147_core::time::Interval;
 use x147_core::timeline::{Segment, Timeline, clip};
 use x147_store::names::NameId;
@@ -22,8 +18,7 @@ use x147_store::{Result, columns};
 use super::{Native, records};
 use crate::Argument;
 use crate::functions::timelines::{self, TimelineBuilder};
-use crate::functions::totals;
-use crate::scan::Relation;
+use crate::scan::{Relation, Scan};
 use crate::signature::Signature;
 
 pub(super) const NATIVES: &[Native] = &[
@@ -47,15 +42,6 @@ pub(super) const NATIVES: &[Native] = &[
     },
     Native {
         signature: Signature {
-            name: "outages",
-            parameters: &["period"],
-            about: "Each run of unavailable time. From `start` to `end` it may span unscheduled or briefly unobserved time, which `unavailable_s` leaves out.",
-            example: "SELECT * FROM outages('2026-Q3') ORDER BY unavailable_s DESC LIMIT 10",
-        },
-        open: outages,
-    },
-    Native {
-        signature: Signature {
             name: "verdicts",
             parameters: &["period"],
             about: "What each input table said of each VC, before the tables are combined and schedules and maintenance apply.",
@@ -63,7 +49,6 @@ pub(super) const NATIVES: &[Native] = &[
         },
         open: verdicts,
     },
-    Native { signature: Signature::internal("_totals", &["period"]), open: totals },
 ];
 
 /// A relation whose rows come from the VCs' histories. `work` turns a chunk of VCs into a batch.
@@ -76,24 +61,50 @@ pub fn per_vc(
 ) -> Relation {
     let view = Arc::clone(view);
     let relation = Relation::new(schema, move |scan, emit| {
-        let wanted: Vec<&str> = scan.columns().map(records::stored_name).collect();
-        history::scan(&view, period, &scan.partition, &wanted, work.clone(), emit)
+        history::scan(&view, period, &scan.partition, &stored_columns(scan), work.clone(), emit)
     });
     relation.divisible()
+}
+
+/// The stored columns that a scan may want of the inventory. [`beside`] may have added to a name.
+pub(super) fn stored_columns(scan: &Scan) -> Vec<&str> {
+    scan.columns()
+        .flat_map(|name| [Some(records::stored_name(name)), name.strip_suffix('_')])
+        .flatten()
+        .collect()
+}
+
+/// A relation's own columns, by name and type.
+type Own = [(String, DataType)];
+
+/// A label gains an underscore where the relation has a column of its name.
+fn beside<T>(own: &Own, (name, column): (String, T)) -> (String, T) {
+    let is_taken =
+        name != "vc_id" && own.iter().any(|(other, _)| other == name.trim_end_matches('_'));
+    (if is_taken { name + "_" } else { name }, column)
+}
+
+pub(super) fn inventory_schema(view: &View, own: &Own) -> Result<Vec<(String, DataType)>> {
+    Ok(records::shown_columns(view, Table::Inventory)?
+        .into_iter()
+        .map(|column| beside(own, column))
+        .collect())
 }
 
 /// The loaded inventory columns of these rows, as SQL shows them.
 pub fn inventory_columns(
     history: &History,
     rows: Vec<Option<u32>>,
+    own: &Own,
 ) -> Result<Vec<(String, ArrayRef)>> {
-    match &history.inventory {
-        Some(inventory) if !rows.is_empty() => records::shown(
-            Table::Inventory,
-            &take_record_batch(&inventory.rows, &UInt32Array::from(rows))?,
-        ),
-        _ => Ok(Vec::new()),
-    }
+    let Some(inventory) = history.inventory.as_ref().filter(|_| !rows.is_empty()) else {
+        return Ok(Vec::new());
+    };
+    let rows = take_record_batch(&inventory.rows, &UInt32Array::from(rows))?;
+    Ok(records::shown(Table::Inventory, &rows)?
+        .into_iter()
+        .map(|column| beside(own, column))
+        .collect())
 }
 
 fn vc_timelines(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
@@ -115,31 +126,18 @@ fn vc_timelines(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
             ("vc_id".into(), Arc::new(names.finish()) as ArrayRef),
             ("timeline".into(), timelines.finish(None)?),
         ];
-        columns::batch(own.into_iter().chain(inventory_columns(history, rows)?))
-    }))
-}
-
-/// A row of totals for each chunk of VCs.
-fn totals(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
-    let (schema, assess) = (columns::schema([("totals", DataType::Utf8)]), view.pipeline.assess);
-    Ok(per_vc(view, super::period(view, arguments)?.interval(), schema, move |history, ids| {
-        let mut all = Totals::default();
-        history.each(ids, |vc| {
-            all.add(vc.name, &vc.measure(&assess));
-            Ok(())
-        })?;
-        columns::batch([("totals", totals::column([&all])?)])
+        columns::batch(own.into_iter().chain(inventory_columns(history, rows, &[])?))
     }))
 }
 
 /// `vc_id`, `start` and `end`, then `more`.
-fn stretch_schema(more: &[(&str, DataType)]) -> SchemaRef {
+pub(super) fn stretch_schema(more: &[(&str, DataType)]) -> SchemaRef {
     let stretch =
         [("vc_id", DataType::Utf8), ("start", columns::time_type()), ("end", columns::time_type())];
     columns::schema(stretch.into_iter().chain(more.iter().cloned()))
 }
 
-fn stretch_batch(
+pub(super) fn stretch_batch(
     history: &History,
     rows: &[(NameId, Segment)],
     more: Vec<(&str, ArrayRef)>,
@@ -162,7 +160,8 @@ fn stretch_batch(
         ("causes", timelines::causes(rows.iter().map(|(_, segment)| segment.marks))),
     ];
     debug_assert!(more.iter().all(|(_, column)| column.len() == rows.len()));
-    columns::batch(stretch.into_iter().chain(more))
+    // An inventory may have a label `state`, and the first column of a name is the one that counts.
+    columns::batch(more.into_iter().chain(stretch))
 }
 
 fn timeline(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
@@ -186,28 +185,6 @@ fn timeline(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
             Ok(())
         })?;
         stretch_batch(history, &rows, Vec::new())
-    }))
-}
-
-fn outages(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
-    let (schema, bridge) = (
-        stretch_schema(&[("unavailable_s", DataType::Float64), ("causes", DataType::Utf8)]),
-        view.pipeline.assess.bridge,
-    );
-    Ok(per_vc(view, super::period(view, arguments)?.interval(), schema, move |history, ids| {
-        let (mut rows, mut lengths) = (Vec::new(), Vec::new());
-        history.each(ids, |vc| {
-            Tally::with_outages(vc.timeline.iter().copied(), bridge, |outage| {
-                rows.push((vc.id, Segment::new(outage.span, outage.causes)));
-                lengths.push(outage.unavailable.seconds());
-            });
-            Ok(())
-        })?;
-        stretch_batch(
-            history,
-            &rows,
-            vec![("unavailable_s", Arc::new(Float64Array::from(lengths)))],
-        )
     }))
 }
 

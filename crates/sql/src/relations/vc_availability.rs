@@ -1,23 +1,28 @@
-//! `vc_availability(period)`: the parameters of X.147 7.5 for each VC.
+//! `vc_availability(period, grain?)`: the parameters of X.147 7.5 for each VC.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, Float64Array, Int64Array, StringBuilder};
+use arrow::array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringBuilder};
+use arrow::datatypes::DataType;
+use x147_assess::history::{self, History};
 use x147_assess::view::View;
 use x147_core::figures::Measure;
-use x147_core::table::Table;
+use x147_core::timeline::Timeline;
 use x147_run::Argument;
+use x147_store::names::NameId;
 use x147_store::{Result, columns};
 
-use super::{Native, periods, records};
+use super::parts::{self, Parts, Piece};
+use super::{Native, periods};
 use crate::scan::Relation;
 use crate::signature::Signature;
 
 pub(super) const NATIVES: &[Native] = &[Native {
     signature: Signature {
         name: "vc_availability",
-        parameters: &["period"],
-        about: "Each VC with scheduled time in the period: its inventory columns, and the parameters of X.147 7.5 with coverage and bounds.",
+        parameters: &["period", "grain?"],
+        about: "Each VC with scheduled time in the period: its inventory columns, and the parameters of X.147 7.5 with coverage and bounds. A grain of hour, day, week, month, quarter or year gives a row for each VC and part, with `period`, `start` and `end`.",
         example: "SELECT vc_id, availability, coverage FROM vc_availability('2026-Q3') ORDER BY availability LIMIT 10",
     },
     open,
@@ -53,31 +58,59 @@ pub fn figures(vcs: &[Measure]) -> Vec<(String, ArrayRef)> {
     columns.map(|(name, column)| (name.to_owned(), column)).into()
 }
 
+/// About how many rows one task makes, however fine the grain.
+const ROWS: usize = 1 << 16;
+
 fn open(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
-    let own = figures(&[]).into_iter().map(|(name, column)| (name, column.data_type().clone()));
-    let schema =
-        columns::schema(records::shown_columns(view, Table::Inventory)?.into_iter().chain(own));
-    let assess = view.pipeline.assess;
-    Ok(periods::per_vc(
-        view,
-        super::period(view, arguments)?.interval(),
-        schema,
-        move |history, ids| {
-            let (mut names, mut rows, mut measures) =
-                (StringBuilder::new(), Vec::new(), Vec::new());
-            history.each(ids, |vc| {
-                names.append_value(vc.name);
-                rows.push(vc.row);
-                measures.push(vc.measure(&assess));
-                Ok(())
-            })?;
-            let names = [("vc_id".to_owned(), Arc::new(names.finish()) as ArrayRef)];
-            columns::batch(
-                names
-                    .into_iter()
-                    .chain(figures(&measures))
-                    .chain(periods::inventory_columns(history, rows)?),
-            )
-        },
-    ))
+    let parts = Arc::new(Parts::new(view, arguments)?);
+    let typed = |(name, column): (String, ArrayRef)| (name, column.data_type().clone());
+    let when: Vec<_> =
+        parts.columns(0..0).into_iter().filter(|_| parts.is_cut).map(typed).collect();
+    let inventory = periods::inventory_schema(view, &when)?;
+    let schema = columns::schema(
+        when.iter().cloned().chain(inventory).chain(figures(&[]).into_iter().map(typed)),
+    );
+    let view = Arc::clone(view);
+    let relation = Relation::new(schema, move |scan, emit| {
+        let (own, when, vcs) = (Arc::clone(&parts), when.clone(), ROWS / parts.spans().len());
+        let work = move |history: &History, ids| batch(&own, &when, history, ids);
+        let wanted = periods::stored_columns(scan);
+        let chunks = history::Chunks { vcs: vcs as NameId, for_doubts: false };
+        history::scan_in(chunks, &view, parts.whole, &scan.partition, &wanted, work, emit)
+    });
+    Ok(relation.divisible())
+}
+
+fn batch(
+    parts: &Parts,
+    when: &[(String, DataType)],
+    history: &History,
+    ids: Range<NameId>,
+) -> Result<RecordBatch> {
+    let (mut names, mut rows, mut places, mut measures) =
+        (StringBuilder::new(), vec![], vec![], vec![]);
+    let mut timeline = Timeline::default();
+    history.each(ids, |vc| {
+        let mut add = |part: usize, measure| {
+            names.append_value(vc.name);
+            rows.push(history.row_in(&vc, parts.spans()[part]));
+            places.push(part);
+            measures.push(measure);
+        };
+        parts::marked(&vc, &mut timeline);
+        parts.pieces(timeline.segments(), |piece| match piece {
+            Piece::Mixed(part, measure) => add(part, measure),
+            Piece::Steady(range, marks) => {
+                range.for_each(|part| add(part, parts.steady(part, marks)))
+            }
+        });
+        Ok(())
+    })?;
+    let mut all = vec![("vc_id".to_owned(), Arc::new(names.finish()) as ArrayRef)];
+    if parts.is_cut {
+        all.extend(parts.columns(places.iter().copied()));
+    }
+    all.extend(figures(&measures));
+    all.extend(periods::inventory_columns(history, rows, when)?);
+    columns::batch(all)
 }

@@ -172,7 +172,7 @@ impl Choice {
                 rows.push(vc.row);
                 Ok(())
             })?;
-            let shown = periods::inventory_columns(history, rows)?;
+            let shown = periods::inventory_columns(history, rows, &[])?;
             Ok((names.finish(), Labels::new(&shown, stratum.as_deref())?))
         };
         let wanted: Vec<_> =

@@ -1,5 +1,6 @@
 //! A statement between parsing and planning: bounded in size, free of what DataFusion would ignore, and named for people.
 
+mod outages;
 mod refusals;
 mod rewrites;
 mod size;
@@ -8,9 +9,12 @@ mod using;
 use std::ops::ControlFlow;
 
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::{Expr, Ident, ObjectName, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{
+    Expr, Ident, ObjectName, Select, TableFactor, VisitMut, VisitorMut,
+};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+pub use outages::leave_to_others;
 pub use refusals::check_calls;
 pub use rewrites::{COPY_NUMBER, NUMBERED, bind_distinct_from};
 pub use size::{check_tokens, too_long};
@@ -58,6 +62,15 @@ fn template<T>(
     parse: fn(&mut Parser) -> std::result::Result<T, ParserError>,
 ) -> Option<T> {
     parse(&mut Parser::new(&GenericDialect).try_with_sql(sql).ok()?).ok()
+}
+
+/// The items of a FROM.
+fn tables(select: &mut Select) -> Vec<&mut TableFactor> {
+    let each = select.from.iter_mut().flat_map(|from| {
+        std::iter::once(&mut from.relation)
+            .chain(from.joins.iter_mut().map(|join| &mut join.relation))
+    });
+    each.collect()
 }
 
 fn stop(error: Error) -> Flow {

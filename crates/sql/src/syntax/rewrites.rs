@@ -190,11 +190,7 @@ fn name_columns(items: &mut [SelectItem]) {
 
 /// Lets `outages.vc_id` stand for a column of `outages(...)`, where nothing else in the FROM has that name.
 fn name_calls(select: &mut Select) {
-    let mut tables = Vec::new();
-    for from in &mut select.from {
-        let joined = from.joins.iter_mut().map(|join| &mut join.relation);
-        tables.extend(std::iter::once(&mut from.relation).chain(joined));
-    }
+    let tables = super::tables(select);
     let name_of = |table: &&mut TableFactor| match &**table {
         TableFactor::Table { alias: Some(alias), .. }
         | TableFactor::Derived { alias: Some(alias), .. } => folded(&alias.name),
