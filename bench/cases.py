@@ -109,6 +109,21 @@ def nights(bench: Bench) -> Iterator[Row]:
     yield Row("report", "s", report.seconds)
 
 
+def grain(bench: Bench) -> Iterator[Row]:
+    """A year of 200,000 VCs by month, against the year alone. Each fails about monthly."""
+    year = bench.generate("year", 200_000, "--block 1d --days 365 --mtbso 30d")
+    bench.x147(year, "run")
+    sql = f"FROM network_availability('{true_period(year)}', 'month')"
+
+    def by_month() -> Job:
+        return Job(bench.x147(year, "sql", sql).seconds, 0, 0, 0)
+
+    months, alone = bench.side_by_side(
+        by_month, lambda: Job(bench.checked_query(year).seconds, 0, 0, 0)
+    )
+    yield Row("by month, against the year alone", "s", months.seconds, alone.seconds, at_most=1.5)
+
+
 def status(bench: Bench) -> Iterator[Row]:
     """A quarter of status events for 5 million VCs, which must give the true figures. Run once."""
     job = bench.job(bench.generate("events", 5_000_000, "--table status --days 92 --mtbso 30d"))
@@ -144,5 +159,17 @@ def cluster(bench: Bench) -> Iterator[Row]:
 
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     case.__name__: case
-    for case in (duckdb, ragged, counters, gzip, append, memory, nights, status, scaling, cluster)
+    for case in (
+        duckdb,
+        ragged,
+        counters,
+        gzip,
+        append,
+        memory,
+        nights,
+        grain,
+        status,
+        scaling,
+        cluster,
+    )
 }

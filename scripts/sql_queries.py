@@ -103,6 +103,7 @@ class Writer:
                 f"date_trunc('{self.pick(['day', 'week', 'month'])}', {time})",
                 f"extract(hour FROM {time})",
                 f"{time} + INTERVAL '90 minutes'",
+                f"{time} - INTERVAL '3 days'",
             ]))  # fmt: skip
         return self.pick(choices)
 
@@ -150,6 +151,7 @@ class Writer:
         join = self.pick(["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN"])
         if self.dice.random() < 0.25:
             tables = f"{a.sql} {join} {b.sql} USING (vc_id)"
+            tables += self.pick(["", " WHERE vc_id > 'v03'"])
             key = self.pick(["vc_id", "vc_id", b.key])
             return Query(f"SELECT {key}, {self.value(b)} FROM {tables}")
         on = self.pick([f"{a.key} = {b.key}"] * 2 + [f"{self.text(a)} = {self.text(b)}"])
@@ -214,7 +216,9 @@ class Writer:
         a = self.source()
         key, size = self.value(a), self.number(a)
         part = self.pick(["", f"PARTITION BY {self.text(a)} "])
-        order = f"{part}ORDER BY {size}{self.pick(['', ' DESC'])} NULLS {self.pick(['FIRST', 'LAST'])}"
+        order = (
+            f"{part}ORDER BY {size}{self.pick(['', ' DESC'])} NULLS {self.pick(['FIRST', 'LAST'])}"
+        )
         frame = self.pick(["ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING", "ROWS 1 PRECEDING"])
         # Ties make no difference to these, nor to the others once only the sort key is shown.
         tied = self.pick([

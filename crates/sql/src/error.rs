@@ -47,7 +47,7 @@ pub fn reworded(message: &str) -> String {
                 let forms = if forms.is_empty() || forms.contains("UserDefined") {
                     String::new()
                 } else {
-                    format!(" It takes:{forms}")
+                    format!(" It takes:{}", forms.replace('\t', "  "))
                 };
                 format!(
                     "{function} cannot take ({}. Check its arguments, or CAST them.{forms}",

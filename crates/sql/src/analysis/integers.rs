@@ -4,9 +4,8 @@ use arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result as PlanResult;
-use datafusion::logical_expr::expr::WindowFunctionDefinition;
 use datafusion::logical_expr::{
-    BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, Projection, binary_expr,
+    BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, Projection, binary_expr, lit, when,
 };
 
 use super::cast;
@@ -15,17 +14,40 @@ use crate::warnings::Warnings;
 /// It holds every integer of 64 bits, signed or not.
 const WIDE: DataType = DataType::Decimal128(20, 0);
 
-pub fn arithmetic(part: Expr, schema: &DFSchema, warnings: &Warnings) -> PlanResult<Expr> {
+/// The first argument, if `call` is of this aggregate, as such or over a window, and whether it has DISTINCT.
+fn argument_of<'a>(name: &str, call: &'a mut Expr) -> Option<(&'a mut Expr, bool)> {
+    let (arguments, is_distinct) = match call {
+        Expr::AggregateFunction(call) if call.func.name() == name => {
+            (&mut call.params.args, call.params.distinct)
+        }
+        Expr::WindowFunction(call) if call.fun.name() == name => {
+            (&mut call.params.args, call.params.distinct)
+        }
+        _ => return None,
+    };
+    Some((arguments.first_mut()?, is_distinct))
+}
+
+pub fn arithmetic(mut part: Expr, schema: &DFSchema, warnings: &Warnings) -> PlanResult<Expr> {
     use Operator::{Divide, Minus, Multiply, Plus};
+    // A count that met a signed number is a decimal, whose mean or quotient would be cut at four places.
+    if let Some((value, _)) = argument_of("avg", &mut part)
+        && matches!(value.get_type(schema)?, DataType::Decimal128(_, 0))
+    {
+        *value = cast(std::mem::take(value), DataType::Float64);
+    }
     let Expr::BinaryExpr(BinaryExpr { left, op: op @ (Plus | Minus | Multiply | Divide), right }) =
         part
     else {
         return Ok(part);
     };
     Ok(match (left.get_type(schema)?, op, right.get_type(schema)?) {
-        // A count over a signed number has been made a decimal, whose quotient would be cut at four places.
         (DataType::Decimal128(_, 0), Divide, DataType::Decimal128(_, 0)) => {
-            cast(*left, DataType::Float64) / cast(*right, DataType::Float64)
+            let quotient =
+                cast(*left.clone(), DataType::Float64) / cast(*right.clone(), DataType::Float64);
+            // Dividing by zero stays an error, and does not become infinity.
+            let by_zero = cast(*right.clone(), DataType::Float64).eq(lit(0.0));
+            when(by_zero, cast(*left / *right, DataType::Float64)).otherwise(quotient)?
         }
         (kind, _, other) if !kind.is_integer() || kind != other => binary_expr(*left, op, *right),
         (_, Divide, _) => {
@@ -49,20 +71,8 @@ pub fn sums(step: LogicalPlan, input: &DFSchema) -> PlanResult<LogicalPlan> {
     }
     let narrow = step.schema().clone();
     let widen = |mut part: Expr| {
-        let summed = match &mut part {
-            Expr::AggregateFunction(call) if call.func.name() == "sum" && !call.params.distinct => {
-                call.params.args.first_mut()
-            }
-            Expr::WindowFunction(call) if !call.params.distinct => match &call.fun {
-                WindowFunctionDefinition::AggregateUDF(function) if function.name() == "sum" => {
-                    call.params.args.first_mut()
-                }
-                _ => None,
-            },
-            _ => None,
-        };
-        match summed {
-            Some(value) if value.get_type(input)?.is_integer() => {
+        match argument_of("sum", &mut part) {
+            Some((value, false)) if value.get_type(input)?.is_integer() => {
                 *value = cast(std::mem::take(value), WIDE)
             }
             _ => return Ok(Transformed::no(part)),

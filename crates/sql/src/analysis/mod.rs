@@ -70,6 +70,7 @@ impl AnalyzerRule for Mends {
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> PlanResult<LogicalPlan> {
         let mended = plan.transform_up_with_subqueries(|step| {
+            zones::check_union(&step)?;
             let (schema, names) = (merge_schema(&step.inputs()), NamePreserver::new(&step));
             let step = step.map_expressions(|whole| self.expression(whole, &schema, &names))?.data;
             let step = match step {

@@ -1,14 +1,18 @@
 //! Where a time with a zone meets one without, DataFusion often takes the second for UTC. Here it is the local wall clock.
 
 use arrow::datatypes::DataType::{self, Date32, Date64, Timestamp};
-use datafusion::common::DFSchema;
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::error::Result as PlanResult;
 use datafusion::logical_expr::expr::{InList, ScalarFunction};
-use datafusion::logical_expr::{Between, BinaryExpr, Expr, ExprSchemable, ScalarUDF, lit};
+use datafusion::logical_expr::{
+    Between, BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, ScalarUDF, binary_expr, lit,
+};
 use x147_core::zone::Zone;
 use x147_pipeline::Pipeline;
+use x147_store::Error;
 
 use super::cast;
+use crate::error::external;
 use crate::functions::clocks;
 use crate::warnings::Warnings;
 
@@ -35,6 +39,23 @@ fn zone_of(kind: &DataType) -> Option<&str> {
 
 fn has_no_zone(kind: &DataType) -> bool {
     kind.is_string() || matches!(kind, Date32 | Date64 | Timestamp(_, None))
+}
+
+/// DataFusion unites local times with dates by turning the times into UTC with no zone.
+pub fn check_union(step: &LogicalPlan) -> PlanResult<()> {
+    let LogicalPlan::Union(union) = step else { return Ok(()) };
+    for (place, field) in union.schema.fields().iter().enumerate() {
+        let kinds = || union.inputs.iter().map(|input| input.schema().field(place).data_type());
+        if kinds().any(|kind| zone_of(kind).is_some_and(|zone| zone != UTC))
+            && kinds().any(|kind| matches!(kind, Date32 | Date64))
+        {
+            return Err(external(Error::Query(format!(
+                "a UNION of times and dates, as in `{}`, is not supported; CAST them to one type",
+                field.name()
+            ))));
+        }
+    }
+    Ok(())
 }
 
 fn text_of(value: &Expr) -> Option<&str> {
@@ -67,6 +88,9 @@ impl Zones {
 
     /// Gives operands their zones, before DataFusion chooses a type for them.
     pub fn operands(&self, mut part: Expr, schema: &DFSchema) -> PlanResult<Expr> {
+        if let Some(moved) = self.by_calendar(&part, schema)? {
+            return Ok(moved);
+        }
         let compared: Vec<&mut Expr> = match &mut part {
             Expr::BinaryExpr(BinaryExpr { left, op, right })
                 if op.negate().is_some() && op.swap().is_some() || op.is_numerical_operators() =>
@@ -106,6 +130,35 @@ impl Zones {
             }
         }
         Ok(part)
+    }
+
+    /// A time plus or minus days or months. Arrow fails if that lands where the clocks change.
+    fn by_calendar(&self, part: &Expr, schema: &DFSchema) -> PlanResult<Option<Expr>> {
+        let Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: op @ (Operator::Plus | Operator::Minus),
+            right,
+        }) = part
+        else {
+            return Ok(None);
+        };
+        let Some(&ScalarValue::IntervalMonthDayNano(Some(length))) = right.as_literal() else {
+            return Ok(None);
+        };
+        let kind = left.get_type(schema)?;
+        let Some(zone) =
+            zone_of(&kind).filter(|zone| *zone != UTC && (length.months, length.days) != (0, 0))
+        else {
+            return Ok(None);
+        };
+        let days = lit(ScalarValue::new_interval_mdn(length.months, length.days, 0));
+        let local = binary_expr(self.wall_clock.call(vec![(**left).clone(), lit(zone)]), *op, days);
+        let moved = cast(self.instant.call(vec![local, lit(zone)]), kind.clone());
+        Ok(Some(binary_expr(
+            moved,
+            *op,
+            lit(ScalarValue::new_interval_mdn(0, 0, length.nanoseconds)),
+        )))
     }
 
     /// Mends the functions that know only UTC. Returns the expression that replaces the call, if one does.

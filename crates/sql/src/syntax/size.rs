@@ -4,15 +4,18 @@ use datafusion::sql::sqlparser::ast::{
     BinaryOperator, Expr, Query, SetExpr, SetOperator, TableFactor, Value, Values, VisitorMut,
 };
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use foldhash::HashMap;
 use x147_store::{Error, Result};
 
-use super::{Flow, stop};
+use super::{Flow, folded, last_part, stop};
 
 /// Names, keywords and operators. Constants nest nothing, so a list of them may be of any length.
 const WORDS: usize = 100_000;
 const OPERATORS: usize = 5_000;
 const EXPRESSION_DEPTH: usize = 400;
 const TABLES: usize = 2_000;
+/// With each WITH counted wherever it is used, which can double at every step.
+const TABLES_EXPANDED: usize = 20_000;
 const SET_DEPTH: usize = 100;
 
 /// A chain up to this long keeps the shape that it was written in.
@@ -44,6 +47,11 @@ pub struct Size {
     depth: usize,
     operators: usize,
     tables: usize,
+    /// For each query that has begun and not ended, the tables that it expands to so far.
+    open: Vec<usize>,
+    /// The name of each WITH, by the address of its query.
+    names: HashMap<*const Query, String>,
+    expansions: HashMap<String, usize>,
 }
 
 /// Joins neighbours two by two until one is left, so that a long chain becomes a shallow tree.
@@ -159,12 +167,29 @@ impl VisitorMut for Size {
         if query.pipe_operators.len() > SET_DEPTH {
             return stop(too_long(&format!("over {SET_DEPTH} pipe operators")));
         }
+        let parts = query.with.iter().flat_map(|with| &with.cte_tables);
+        self.names.extend(parts.map(|part| (&raw const *part.query, folded(&part.alias.name))));
+        self.open.push(0);
         self.set_operations(&mut query.body, 0)
     }
 
-    fn pre_visit_table_factor(&mut self, _: &mut TableFactor) -> Flow {
+    fn post_visit_query(&mut self, query: &mut Query) -> Flow {
+        let tables = self.open.pop().unwrap_or(0);
+        match self.names.remove(&&raw const *query) {
+            Some(name) => _ = self.expansions.insert(name, tables),
+            None => self.open.last_mut().into_iter().for_each(|outer| *outer += tables),
+        }
+        Flow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> Flow {
         self.tables += 1;
-        match self.tables > TABLES {
+        let expansion = match table {
+            TableFactor::Table { name, .. } => self.expansions.get(&last_part(name)).copied(),
+            _ => None,
+        };
+        self.open.last_mut().into_iter().for_each(|own| *own += 1 + expansion.unwrap_or(0));
+        match self.tables > TABLES || self.open.last().is_some_and(|own| *own > TABLES_EXPANDED) {
             true => stop(too_long(&format!("over {TABLES} tables"))),
             false => Flow::Continue(()),
         }

@@ -91,6 +91,31 @@ impl Using {
         Ok(all)
     }
 
+    /// In a WHERE, DataFusion finds the shared column of an inner or left join ambiguous. Either side that is always there will do.
+    fn for_filter(&mut self, from: &mut TableWithJoins) -> Shared {
+        let mut all = Shared::new();
+        for (place, join) in from.joins.iter_mut().enumerate() {
+            use JoinConstraint::Using;
+            use JoinOperator::{Inner, Join, Left, LeftOuter};
+            let (names, side) = match &join.join_operator {
+                Join(Using(names)) | Inner(Using(names)) => (names, &mut join.relation),
+                Left(Using(names)) | LeftOuter(Using(names)) if place == 0 => {
+                    (names, &mut from.relation)
+                }
+                _ => continue,
+            };
+            let Some(side) = self.qualifier(side) else { continue };
+            let column = |name: String| {
+                (
+                    name.clone(),
+                    Expr::CompoundIdentifier(vec![side.clone(), Ident::with_quote('"', name)]),
+                )
+            };
+            all.extend(names.iter().map(last_part).map(column));
+        }
+        all
+    }
+
     fn select(&mut self, select: &mut Select) -> Result<Shared> {
         let shared = select
             .from
@@ -98,6 +123,12 @@ impl Using {
             .map(|from| self.shared(from))
             .collect::<Result<Vec<_>>>()?
             .concat();
+        if let Some(filter) = &mut select.selection {
+            let mut all = shared.clone();
+            all.retain(|(_, value)| !matches!(value, Expr::Identifier(_)));
+            all.extend(select.from.iter_mut().flat_map(|from| self.for_filter(from)));
+            _ = filter.visit(&mut Names { shared: &all, depth: 0 });
+        }
         if shared.is_empty() {
             return Ok(shared);
         }
