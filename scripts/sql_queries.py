@@ -173,6 +173,7 @@ class Writer:
 
     def membership(self, outer: Source) -> str:
         inner, negation = self.table(), self.pick(["", "NOT "])
+        quantifier = self.pick(["ANY", "ALL"])
         linked = f"FROM {inner.sql} WHERE {inner.key} = {outer.key}"
         rows = self.pick([f"FROM {inner.sql}{self.where(inner)}"] * 3 + [linked])
         return self.pick([
@@ -180,7 +181,7 @@ class Writer:
             f"{self.number(outer)} {negation}IN (SELECT {self.number(inner)} {rows})",
             f"{negation}EXISTS (SELECT 1 {linked} AND {self.test(inner)})",
             f"{self.number(outer)} > {self.scalar(self.pick([outer, None]))}",
-            f"{self.number(outer)} >= {self.pick(['ANY', 'ALL'])} (SELECT {self.number(inner)} {rows})",
+            f"{self.number(outer)} >= {quantifier} (SELECT {self.number(inner)} {rows})",
         ])  # fmt: skip
 
     def nested(self) -> Query:
