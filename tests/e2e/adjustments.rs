@@ -1,7 +1,5 @@
 //! People's rulings, and tickets that take their time out.
 
-use serde_json::Value;
-
 use crate::project::Project;
 
 const DAY: &str = "2026-07-01";
@@ -24,11 +22,6 @@ fn rule(project: &Project, rulings: &[(&str, u32, u32, &str, &str)]) {
         format!("vc_id,start,end,action,reason,by,sla\n{}", rows.collect::<String>()),
     );
     project.run();
-}
-
-fn report(project: &Project) -> Value {
-    project.ok(&["report", "--period", DAY, "--out", "out"]);
-    serde_json::from_str(&project.read("out/report.json")).unwrap()
 }
 
 #[test]
@@ -74,7 +67,7 @@ fn a_ruling_for_one_contract_changes_no_other_figure() {
 fn the_report_and_explain_list_each_ruling() {
     let project = lost_link_up("");
     rule(&project, &[("a", 11, 24, "available", "")]);
-    let listed = &report(&project)["adjustments"];
+    let listed = &project.report(DAY, "out", &[])["adjustments"];
     assert!(
         listed.to_string().contains("See the router's log") && listed.to_string().contains("NOC"),
         "{listed}"
@@ -109,7 +102,7 @@ fn an_outage_cause_takes_its_time_out_whatever_saw_the_outage() {
     );
     assert_eq!(project.seconds(DAY), ["a,75600,3600,0"]);
     let taken = |project: &Project| {
-        let all = report(project)["exclusions"].as_array().unwrap().clone();
+        let all = project.report(DAY, "out", &[])["exclusions"].as_array().unwrap().clone();
         all.iter().map(|it| (it["time_s"].as_f64(), it["outage_s"].as_f64())).collect::<Vec<_>>()
     };
     assert_eq!(taken(&project), [(Some(7200.0), Some(7200.0))]);

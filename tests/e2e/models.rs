@@ -79,6 +79,32 @@ fn the_example_services() {
 }
 
 #[test]
+fn a_cables_history_gives_its_failure_rate() {
+    // 6 failures in 3,000 km × 10,000 hours are 200 in 10^9 km-hours.
+    let ring =
+        |cable: &str| model(&Project::empty(), &format!("ring --nodes 6 --link-km 80 {cable}"));
+    let expected = ring("--cable-fit-per-km 200")["worst"]["unavailability"].as_f64().unwrap();
+    let found = ring("--cable-failures 6 --cable-km 3000 --cable-over 10000");
+    assert_close(&found["worst"]["unavailability"], expected, 1e-12);
+}
+
+#[test]
+fn a_term_is_in_the_scheduled_time_of_each_vc() {
+    // Four weeks of twelve hours a day, with one failure of an hour.
+    let project = Project::ran(
+        "sources: [{table: inventory, path: i.csv}, {table: tickets, path: t.csv, covers: 2026-02}]\nschedules: {days: {hours: [Mon-Sun 06:00-18:00]}}",
+        &[
+            ("i.csv", "vc_id,schedule\na,days\n"),
+            ("t.csv", "vc_id,start,end\na,2026-02-03 10:00,2026-02-03 11:00\n"),
+        ],
+    );
+    let found = model(&project, "risk --period 2026-02 --term 10d --guarantee 0.99");
+    let expected =
+        project.rows("SELECT breach_probability(335, 1, 120, 0.99, 1)")[0].parse().unwrap();
+    assert_close(&found[0]["breach_probability"], expected, 1e-9);
+}
+
+#[test]
 fn risk_takes_hours_or_units() {
     let project = Project::empty();
     let risk = model(&project, "risk --mttf 4380 --mttr 4 --term 2160 --guarantee 0.999");
@@ -180,13 +206,14 @@ fn the_lake_feeds_services_and_risks() {
     }
 
     // To promise 100% is to bet on no failure, and gate-cape had four in 8722 hours of uptime.
+    // With Jeffreys' half a failure added, none in as long again has the chance (1/2)^4.5.
     let risks =
         model(&project, "risk --period 2026 --term 8722 --guarantee 1 --only domain=partner");
     assert_eq!(
         (&risks[0]["vc_id"], &risks[3]["vc_id"]),
         (&json!("gate-cape"), &json!("gate-bridge"))
     );
-    assert_close(&risks[0]["breach_probability"], 1.0 - (-4f64).exp(), 1e-12);
+    assert_close(&risks[0]["breach_probability"], 1.0 - 0.5f64.powf(4.5), 1e-9);
     assert_eq!(risks[3]["breach_probability"], Value::Null);
 }
 

@@ -47,6 +47,13 @@ impl Project {
         project
     }
 
+    /// Writes a report into `out`, and returns its figures.
+    #[track_caller]
+    pub fn report(&self, period: &str, out: &str, flags: &[&str]) -> Value {
+        self.ok(&[&["report", "--period", period, "--out", out], flags].concat());
+        serde_json::from_str(&self.read(&format!("{out}/report.json"))).unwrap()
+    }
+
     /// Each VC's available, unavailable and unknown seconds.
     #[track_caller]
     pub fn seconds(&self, period: &str) -> Vec<String> {

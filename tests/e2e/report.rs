@@ -115,10 +115,10 @@ fn every_part_of_a_report_agrees_with_a_hand_calculation() {
     assert_eq!(fields(&report["worst_vcs"], &["/vc_id"]), json!([["a"], ["c"], ["Ёж"], ["d"]]));
     assert_eq!(report["longest_outages"][0]["ticket_causes"], json!(["cut"]));
     assert_eq!(report["distribution"], json!({"nines": [0, 2, 2, 0, 0, 0], "perfect": 0}));
-    assert_eq!(report["percentiles"], json!([{"percent": 50.0, "availability": 0.9875}]));
+    assert_eq!(report["percentiles"], json!([{"percent": 50.0, "vcs": 2, "availability": 0.9875}]));
     assert_eq!(
         fields(&report["breakdowns"], &["/column", "/groups/0/value", "/groups/0/network/vcs"]),
-        json!([["customer", "Borg", 1], ["region", "=north", 2]])
+        json!([["customer", "Borg", 2], ["region", "=north", 2]])
     );
     assert_eq!(
         report["causes"],

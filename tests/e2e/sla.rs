@@ -77,14 +77,14 @@ fn each_cycle_is_judged_alone_and_only_whole_ones_are_settled() {
     let judged = |period| {
         project.rows(&format!("SELECT sla, cycle, met, credit_ratio FROM sla('{period}')"))
     };
-    // Nothing was observed in July. Over August and September, `a` lost under 0.1%.
+    // Nothing was observed in July, so the quarter is undecided although `a` lost under 0.1% of the rest.
     assert_eq!(
         judged("2026-Q3"),
         [
             "monthly,2026-07,,",
             "monthly,2026-08,true,0",
             "monthly,2026-09,false,0.05",
-            "quarterly,2026-Q3,true,0"
+            "quarterly,2026-Q3,,"
         ]
     );
     assert_eq!(judged("2026-09-01"), ["monthly,2026-09,false,", "quarterly,2026-Q3,false,"]);

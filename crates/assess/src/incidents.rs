@@ -1,33 +1,45 @@
 //! Weighing each outage by its users, for the incidents that they form.
 
+use std::sync::Arc;
+
+use x147_core::Edition;
 use x147_core::incident::{self, Impact, Incident, Rule};
-use x147_core::tally::Outage;
-use x147_core::time::Duration;
-use x147_pipeline::Pipeline;
+use x147_core::tally::Tally;
+use x147_core::time::{DAY, Duration, Interval};
+use x147_store::partition::Partition;
 use x147_store::{Error, Result};
 
 use crate::history::Vc;
-use crate::history::visit::{self, Labels};
+use crate::history::visit::{self, Labels, Visitor};
+use crate::view::View;
+
+/// How far before the period an incident is followed back.
+const LOOKBACK: Duration = DAY.times(14);
+
+/// The inventory's column of users.
+pub const USERS: &str = "users";
 
 pub struct Impacts {
     pub within: Duration,
+    /// They are for the whole network, so a view of one customer has none.
     pub rules: Vec<Rule>,
+    view: Arc<View>,
+    period: Interval,
     impacts: Vec<Impact>,
     vcs: u32,
 }
 
-impl Impacts {
-    pub const COLUMN: &str = "users";
-
-    pub fn new(pipeline: &Pipeline) -> Self {
-        let settings = &pipeline.report.incidents;
-        Self { within: settings.within(), rules: settings.rules(), impacts: Vec::new(), vcs: 0 }
+impl Visitor for Impacts {
+    fn columns(&self) -> Vec<String> {
+        vec![USERS.to_owned()]
     }
 
-    pub fn add(&mut self, vc: &Vc, labels: &Labels, outages: &[Outage]) -> Result<()> {
+    fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
+        let (bridge, mut outages) = (self.view.pipeline.assess.bridge, Vec::new());
+        Tally::with_outages(vc.timeline.iter().copied(), bridge, |outage| outages.push(outage));
         self.vcs += 1;
         for outage in outages {
-            let text = labels.get(Self::COLUMN, visit::row_at(vc, outage.span.start));
+            let text = labels.get(USERS, visit::row_at(vc, outage.span.start));
             // Spreadsheets and data frames write whole numbers as 12.0.
             let users = match text
                 .as_deref()
@@ -44,16 +56,35 @@ impl Impacts {
                 }
                 _ => 1,
             };
-            self.impacts.push(Impact { vc: self.vcs, users, outage: *outage });
+            self.impacts.push(Impact { vc: self.vcs, users, outage });
         }
         Ok(())
     }
+}
 
-    /// In order of time, each with the names of the rules that flag it.
+impl Impacts {
+    pub fn load(view: &Arc<View>, period: Interval) -> Result<Self> {
+        let settings = &view.pipeline.report.incidents;
+        let lookback = if view.edition == Edition::FIRST { Duration::ZERO } else { LOOKBACK };
+        let rules = if view.only.is_empty() { settings.rules() } else { Vec::new() };
+        let none = Self {
+            within: settings.within(),
+            rules,
+            view: Arc::clone(view),
+            period,
+            impacts: Vec::new(),
+            vcs: 0,
+        };
+        visit::all(view, period.widen(lookback, Duration::ZERO), &Partition::ALL, none)
+    }
+
+    /// Those that touch the period, in order of time, each with the names of the rules that flag it.
     pub fn incidents(&mut self) -> impl Iterator<Item = (Incident, Vec<String>)> {
-        incident::group(&mut self.impacts, self.within).map(|found| {
-            let flagging = self.rules.iter().filter(|rule| rule.flags(&found));
-            (found, flagging.map(|rule| rule.name.clone()).collect())
-        })
+        incident::group(&mut self.impacts, self.within, self.view.edition)
+            .filter(|it| it.span.overlaps(self.period))
+            .map(|found| {
+                let flagging = self.rules.iter().filter(|rule| rule.flags(&found));
+                (found, flagging.map(|rule| rule.name.clone()).collect())
+            })
     }
 }

@@ -12,6 +12,7 @@ pub mod incidents;
 pub mod pending;
 pub mod reduce;
 mod replay;
+pub mod services;
 pub mod sla;
 pub mod update;
 pub mod view;

@@ -83,6 +83,17 @@ impl View {
         Ok(self)
     }
 
+    /// The same, seeing every VC.
+    pub fn unrestricted(&self) -> Result<Self> {
+        let all = Self::new(
+            self.catalog.clone(),
+            self.pipeline.clone(),
+            BTreeMap::new(),
+            self.workers.clone(),
+        )?;
+        Self { edition: self.edition, ..all }.what_if(&self.what_if.changes)
+    }
+
     pub fn period(&self, text: &str) -> Result<Period> {
         Ok(Period::parse_at(text, &self.pipeline.timezone, Timestamp::now())?)
     }
@@ -116,14 +127,29 @@ impl View {
     /// Checks every inventory column that the pipeline selects or groups VCs by.
     pub fn check_columns(&self) -> Result<()> {
         self.check_windows()?;
-        for (name, sla) in &self.pipeline.slas {
-            sla.select
-                .keys()
-                .try_for_each(|column| self.check_column(column, &format!("slas.{name}.select")))?;
-        }
+        self.check_services()?;
+        self.check_contracts()?;
         let mut breakdowns = self.pipeline.report.breakdowns.iter().flatten().enumerate();
         breakdowns.try_for_each(|(index, column)| {
             self.check_column(column, &format!("report.breakdowns.{index}"))
+        })
+    }
+
+    pub fn check_services(&self) -> Result<()> {
+        self.pipeline.services.iter().try_for_each(|(name, service)| {
+            service.columns().try_for_each(|(key, column)| {
+                self.check_column(column, &format!("services.{name}.{key}"))
+            })
+        })
+    }
+
+    pub fn check_contracts(&self) -> Result<()> {
+        let mut checked = std::collections::BTreeSet::new();
+        self.pipeline.slas.iter().try_for_each(|(name, sla)| {
+            let mut new = sla.columns().filter(|(_, column)| checked.insert(*column));
+            new.try_for_each(|(key, column)| {
+                self.check_column(column, &format!("slas.{name}.{key}"))
+            })
         })
     }
 

@@ -120,6 +120,11 @@ impl Measure {
         time_ratio(self.credited, self.counted)
     }
 
+    /// The U of X.147 7.5.3. It is not worked out as 1 − A, so that it keeps its digits.
+    pub fn unavailability(&self) -> Option<f64> {
+        time_ratio(self.counted - self.credited, self.counted)
+    }
+
     /// With all unknown time unavailable.
     pub fn low(&self) -> Option<f64> {
         time_ratio(self.tally.available, self.tally.scheduled())

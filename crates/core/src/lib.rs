@@ -17,6 +17,7 @@ pub mod percent;
 pub mod period;
 pub mod port;
 pub mod probe;
+pub mod protection;
 pub mod sampling;
 pub mod schedule;
 pub mod service;

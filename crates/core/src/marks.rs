@@ -57,6 +57,9 @@ impl Marks {
     pub const TICKET: Self = Self(1 << 16);
     /// Unavailable on a user's own word, in `timeline_agg`.
     pub const OTHER: Self = Self(1 << 17);
+    /// Never stored. On scheduled time: its verdict is from blocks, probes or polled states.
+    pub const MEASURED: Self = Self(1 << 31);
+
     /// Unavailable by a person's ruling.
     pub const ADJUSTMENT: Self = Self(1 << 18);
     /// An n-in-a-row rule. Bits 24 to 30 hold the classes of interval that such a rule reads.

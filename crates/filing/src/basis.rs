@@ -54,7 +54,12 @@ pub fn inputs(view: &View, period: Interval) -> Result<(Vec<manifest::Delivery>,
         .collect();
     let (mut listed, mut sums) = (Vec::new(), BTreeMap::new());
     for (table, delivery) in &ledger {
-        let near = |times| windows[table].around(times, delivery.longest).overlaps(period);
+        // A state holds for ever, so any earlier event may be the one that the period starts in.
+        let is_lasting = *table == Table::Status && view.edition > Edition::FIRST;
+        let near = |times: Interval| {
+            is_lasting && times.start < period.end
+                || windows[table].around(times, delivery.longest).overlaps(period)
+        };
         let bears = delivery.state == DeliveryState::Active
             && (table.is_register() || delivery.time_range.is_some_and(near));
         // Nobody knows what time an unreadable file speaks of.

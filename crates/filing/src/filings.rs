@@ -24,7 +24,7 @@ pub struct Filed {
 }
 
 /// The latest of the filings that are `likely`, whose record is `wanted`.
-fn find_filed(
+pub fn find_filed(
     engine: &Engine,
     likely: impl Fn(&Filing) -> bool,
     wanted: impl Fn(&Filed) -> bool,

@@ -53,7 +53,11 @@ pub fn fill(
 ) -> crate::Result<String> {
     let run = |sql: &str| {
         // Table functions take only constants, so a query cannot go through the months by itself.
-        let months = if sql.contains("$month") {
+        let is_monthly = match session.view.edition {
+            x147_core::Edition::FIRST => sql.contains("$month"),
+            _ => x147_sql::parameters(sql)?.iter().any(|name| name == "month"),
+        };
+        let months = if is_monthly {
             period.months(&session.pipeline().timezone)
         } else {
             vec![period.clone()]

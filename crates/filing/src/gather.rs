@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 use x147_assess::history::visit;
-use x147_assess::sla;
+use x147_assess::incidents::Impacts;
 use x147_core::period::Period;
 use x147_core::table::Table;
 use x147_core::time::Interval;
@@ -18,14 +18,14 @@ use crate::exclusions::Exclusions;
 use crate::recipe::Recipe;
 use crate::rows::{self, sql};
 use crate::totals::ReportTotals;
-use crate::{basis, doubts, figures, lists, portions};
+use crate::{basis, contracts, doubts, figures, incidents, lists, portions};
 
 /// Writes the lists into `staged`, and returns the other figures and the deliveries behind them.
 pub fn gather(
     recipe: &Recipe,
     staged: &mut Staged,
 ) -> crate::Result<(Report, Vec<manifest::Delivery>)> {
-    let Recipe { session, period, customer, rules, release } = recipe;
+    let Recipe { session, period, customer, rules, release, earlier } = recipe;
     let (view, pipeline, span) = (&session.view, session.pipeline(), period.interval());
     let _phase = tracing::info_span!("gather figures", period = period.name()).entered();
     let whole = part(session, period)?;
@@ -42,6 +42,7 @@ pub fn gather(
     let months = period.months(&pipeline.timezone);
     let has_rule =
         view.sources_of(Table::Accounting).any(|(_, source)| source.consecutive.is_some());
+    let (slas, owed) = contracts::slas(view, span)?;
     let mut report = Report {
         version: VERSION,
         operator: pipeline.operator.clone(),
@@ -59,7 +60,10 @@ pub fn gather(
         breakdowns: totals.breakdowns(),
         longest_outages: totals.longest_outages()?,
         causes: totals.causes(),
-        slas: sla::judge(view, period)?.iter().map(figures::sla).collect(),
+        slas,
+        owed,
+        services: contracts::services(view, span)?,
+        earlier: earlier.clone(),
         error_performance: if has_rule {
             rows::over(session, sql!("report/error_performance"), period)?
         } else {
@@ -93,17 +97,15 @@ pub fn gather(
     let mut deliveries = Vec::new();
     if customer.is_none() {
         report.portions = portions::portions(&totals.portions, &pipeline.report.objectives);
-        report.end_to_end = portions::end_to_end(&report.portions, &pipeline.report);
+        report.end_to_end = portions::end_to_end(&report.portions, &pipeline.report, view.edition);
         report.sampling = sampling(session, period)?;
         report.quality.vcs_not_in_inventory = Some(unlisted(session, span)?);
         (deliveries, report.quality.inputs) = basis::inputs(view, span)?;
-    } else {
-        totals.impacts.rules.clear();
     }
 
     // The totals' memory is given back before the sorts take theirs.
-    let impacts = { totals }.impacts;
-    report.incidents = crate::incidents::list(impacts, staged)?;
+    drop(totals);
+    report.incidents = incidents::list(Impacts::load(view, span)?, staged)?;
     let parameters = [("period", period.name().into())];
     lists::write(staged, Listing::Circuits, session.query(sql!("report/circuits"), &parameters)?)?;
     lists::write(staged, Listing::Outages, session.query(sql!("report/outages"), &parameters)?)?;

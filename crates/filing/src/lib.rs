@@ -1,8 +1,11 @@
 //! Reports: gathering their figures, filing them, and answering for them later.
 
 mod adjustments;
+mod assets;
 mod basis;
+mod contracts;
 mod doubts;
+mod earlier;
 mod error;
 mod exclusions;
 mod explain;
@@ -17,6 +20,7 @@ mod recipe;
 mod report;
 mod restate;
 mod rows;
+mod statements;
 mod totals;
 mod verify;
 
@@ -24,5 +28,6 @@ pub use error::{Error, Result};
 pub use explain::{Excused, ExplainedOutage, Explanation, Record, explain};
 pub use figures::VcFigures;
 pub use report::{ReportOptions, Reported, report};
-pub use restate::{Restated, Restatement, restate};
-pub use verify::{Verification, verify};
+pub use restate::{Difference, Restated, Restatement, restate};
+pub use statements::statements;
+pub use verify::{Verification, verify, verify_offline};

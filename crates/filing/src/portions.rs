@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use x147_core::Edition;
 use x147_core::figures::Totals;
 use x147_core::sla::Outcome;
 use x147_pipeline::Reporting;
@@ -50,7 +51,18 @@ pub fn portions(
 /// With more portions than this, they are hardly the parts of one connection.
 const MOST_IN_SERIES: usize = 8;
 
-pub fn end_to_end(portions: &[Portion], settings: &Reporting) -> Vec<Route> {
+/// X.147 clause 6: a connection has a national portion at each end, and an interoperator portion on each side of a transit one.
+fn in_series(mut all: Vec<String>) -> Vec<String> {
+    let has = |name: &str| all.iter().any(|portion| portion.eq_ignore_ascii_case(name));
+    let twice = if has("transit") { &["national", "interoperator"][..] } else { &["national"] };
+    let place = |portion: &String| twice.iter().position(|name| portion.eq_ignore_ascii_case(name));
+    all.sort_by_key(|portion| place(portion).unwrap_or(twice.len()));
+    let far_end: Vec<_> =
+        all.iter().filter(|portion| place(portion).is_some()).rev().cloned().collect();
+    [all, far_end].concat()
+}
+
+pub fn end_to_end(portions: &[Portion], settings: &Reporting, edition: Edition) -> Vec<Route> {
     let route = |name: &str, crossed: Vec<String>| {
         let figures = |figure: fn(&Network) -> Option<f64>| -> Option<Vec<f64>> {
             let of = |name: &String| {
@@ -77,7 +89,10 @@ pub fn end_to_end(portions: &[Portion], settings: &Reporting) -> Vec<Route> {
     let in_service = portions.iter().filter(|portion| portion.network.vcs > 0);
     let all: Vec<_> = in_service.filter_map(|portion| portion.portion.clone()).collect();
     if settings.end_to_end.is_empty() && (2..=MOST_IN_SERIES).contains(&all.len()) {
-        return vec![route("all portions", all)];
+        return vec![route(
+            "all portions",
+            if edition == Edition::FIRST { all } else { in_series(all) },
+        )];
     }
     settings.end_to_end.iter().map(|(name, crossed)| route(name, crossed.clone())).collect()
 }

@@ -3,6 +3,7 @@
 use x147_assess::view::View;
 use x147_core::period::Period;
 use x147_pipeline::Pipeline;
+use x147_report::figures::Earlier;
 use x147_report::manifest::{Manifest, Rules};
 use x147_run::ViewOptions;
 use x147_sql::{Engine, Session};
@@ -16,6 +17,7 @@ pub struct Recipe {
     pub customer: Option<String>,
     pub rules: Rules,
     pub release: String,
+    pub earlier: Earlier,
 }
 
 pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
@@ -63,5 +65,6 @@ pub fn recipe(engine: &Engine, manifest: &Manifest, rules: Rules) -> Result<Reci
         customer: manifest.customer.clone(),
         rules,
         release: manifest.x147.clone(),
+        earlier: manifest.earlier.clone(),
     })
 }

@@ -1,7 +1,7 @@
 //! `x147 report`: writing a report, and recording it as filed.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use x147_assess::evidence::{self, span};
 use x147_assess::view::View;
@@ -10,13 +10,13 @@ use x147_core::time::{Interval, Timestamp};
 use x147_pipeline::OnDoubt;
 use x147_report::figures::{Doubts, Report, VERSION};
 use x147_report::manifest::{Manifest, Rules};
-use x147_report::{Destination, Staged, Written};
+use x147_report::{Destination, Staged, Written, signature};
 use x147_sql::Engine;
 
 use crate::error::{Error, Result};
 use crate::filings::{Filed, FilingRecord, filed_as, latest_filed};
 use crate::recipe::{RELEASE, Recipe, current_view, settings};
-use crate::{forms, gather, rows};
+use crate::{assets, earlier, forms, gather, rows};
 
 #[derive(Clone, Debug, Default)]
 pub struct ReportOptions {
@@ -30,6 +30,8 @@ pub struct ReportOptions {
     pub file: bool,
     /// Keys of `assess` to try out, such as `c1=5%`. Such a report cannot be filed.
     pub what_if: Vec<String>,
+    /// An SSH key to sign its manifest with.
+    pub sign: Option<PathBuf>,
 }
 
 #[derive(Debug)]
@@ -70,16 +72,26 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
         if options.customer.is_none() { forms::load(&pipeline)? } else { Default::default() };
     let views =
         if forms.is_empty() { Default::default() } else { x147_sql::read_saved(&session.view)? };
-    let rules =
-        Rules { pipeline: settings(&pipeline), forms, views, what_if: options.what_if.clone() };
-    let recipe = Recipe {
+    let (style, assets) = assets::load(&pipeline)?;
+    let rules = Rules {
+        pipeline: settings(&pipeline),
+        forms,
+        views,
+        what_if: options.what_if.clone(),
+        assets,
+    };
+    let mut recipe = Recipe {
+        earlier: Default::default(),
         session: session.with_saved(rules.views.clone()),
         period,
         customer: options.customer.clone(),
         rules,
         release: RELEASE.to_owned(),
     };
-    let (report, written) = write(&recipe, Staged::new(&destination, &pipeline.timezone)?, true)?;
+    recipe.earlier = earlier::find(engine, &recipe, options.as_of.is_some() && !options.file)?;
+    let mut staged = Staged::new(&destination, &pipeline.timezone)?;
+    staged.style = style;
+    let (report, written) = write(&recipe, staged, true)?;
 
     if options.file && report.doubts.count > 0 && pipeline.audit.doubts == Some(OnDoubt::Fail) {
         return Ok(Reported::InDoubt { period: report.period.name, doubts: report.doubts });
@@ -98,6 +110,9 @@ pub fn report(engine: &Engine, options: &ReportOptions, out: &Path) -> Result<Re
     }
     let (files, unprintable) =
         (written.manifest.outputs.keys().cloned().collect(), written.unprintable.clone());
+    if let Some(key) = &options.sign {
+        signature::sign(written.folder(), key)?;
+    }
     // In this order, since a filing whose folder never appeared would mislead, while the reverse is mended by trying again.
     written.publish(&destination)?;
     if options.file && !is_latest_filing(engine, &recipe, &manifest)? {
@@ -149,6 +164,7 @@ pub(crate) fn write(
         rules_sha256: report.provenance.rules_sha256.clone(),
         rules: recipe.customer.is_none().then(|| recipe.rules.clone()),
         inputs,
+        earlier: recipe.earlier.clone(),
     };
     let _phase = tracing::info_span!("lay out documents").entered();
     let written = staged.finish(&report, manifest)?;

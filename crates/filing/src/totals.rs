@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use x147_assess::evidence::tickets::{TicketsByVc, Treatment};
 use x147_assess::history::Vc;
-use x147_assess::history::visit::{Labels, Visitor};
-use x147_assess::incidents::Impacts;
+use x147_assess::history::visit::{self, Labels, Visitor};
+use x147_assess::incidents::USERS;
 use x147_assess::view::View;
 use x147_core::Edition;
 use x147_core::figures::{Measure, TotalTime, Totals};
@@ -14,7 +14,7 @@ use x147_core::marks::Marks;
 use x147_core::table::Table;
 use x147_core::tally::{Outage, Tally};
 use x147_core::time::Interval;
-use x147_core::timeline::clip;
+use x147_core::timeline::{Timeline, clip};
 use x147_report::Strip;
 use x147_report::figures::{
     self, Breakdown, Cause, Circuit, Distribution, Group, Instant, Percentile, Served,
@@ -57,14 +57,35 @@ impl Grouping {
             && (!self.optional || self.groups.keys().any(is_word))
     }
 
-    fn add(&mut self, vc: &Vc, labels: &Labels, measure: &Measure) {
+    fn add_to(&mut self, value: &str, vc: &Vc, measure: &Measure) {
+        match self.groups.get_mut(value) {
+            Some(group) => group.add(vc.name, measure),
+            None => self.groups.entry(value.to_owned()).or_default().add(vc.name, measure),
+        }
+    }
+
+    /// A VC whose value changes counts in each group for the time when it had that one. The first edition took its last.
+    fn add(&mut self, view: &View, vc: &Vc, labels: &Labels, measure: &Measure) {
         if self.is_too_fine() {
             return;
         }
-        let value = labels.selectable(&self.column, vc, vc.row);
-        match self.groups.get_mut(&*value) {
-            Some(group) => group.add(vc.name, measure),
-            None => self.groups.entry(value.into_owned()).or_default().add(vc.name, measure),
+        if vc.terms.len() < 2 || view.edition == Edition::FIRST {
+            return self.add_to(&labels.selectable(&self.column, vc, vc.row), vc, measure);
+        }
+        let (mut timeline, mut by_value) =
+            (Timeline::default(), BTreeMap::<_, Vec<Interval>>::new());
+        vc.marked(&mut timeline);
+        for (span, row) in visit::stretches(vc, vc.history.period) {
+            by_value.entry(labels.selectable(&self.column, vc, row)).or_default().push(span);
+        }
+        for (value, spans) in by_value {
+            let own = view
+                .pipeline
+                .assess
+                .measure_marked(spans.into_iter().flat_map(|span| clip(timeline.segments(), span)));
+            if own.tally.scheduled() > Default::default() {
+                self.add_to(&value, vc, &own);
+            }
         }
     }
 
@@ -94,7 +115,6 @@ pub struct ReportTotals {
     longest: Vec<figures::Outage>,
     /// Outages and unavailable time, by each set of causes that was met.
     causes: BTreeMap<Marks, (u64, TotalTime)>,
-    pub impacts: Impacts,
     exclusions: Exclusions,
     pub excluded: ExclusionTotals,
     pub adjustments: Adjustments,
@@ -127,7 +147,7 @@ impl ReportTotals {
                 groupings.extend(
                     labels
                         .iter()
-                        .filter(|label| *label != Impacts::COLUMN)
+                        .filter(|label| *label != USERS)
                         .map(|label| Grouping::new(label, true)),
                 );
             }
@@ -145,7 +165,6 @@ impl ReportTotals {
             worst: Vec::new(),
             longest: Vec::new(),
             causes: BTreeMap::new(),
-            impacts: Impacts::new(&view.pipeline),
             exclusions,
             excluded: ExclusionTotals::default(),
             adjustments: Adjustments::load(view, period)?,
@@ -224,9 +243,10 @@ impl ReportTotals {
     pub fn percentiles(&mut self) -> Vec<Percentile> {
         self.availabilities.sort_unstable_by(f64::total_cmp);
         let count = self.availabilities.len();
-        let percentile = |one_in: usize| Percentile {
-            percent: 100.0 / one_in as f64,
-            availability: self.availabilities[count.div_ceil(one_in) - 1],
+        let percentile = |one_in: usize| {
+            let availability = self.availabilities[count.div_ceil(one_in) - 1];
+            let vcs = self.availabilities.partition_point(|other| *other <= availability) as u64;
+            Percentile { percent: 100.0 / one_in as f64, vcs, availability }
         };
         [1000, 100, 20, 10, 2]
             .into_iter()
@@ -268,7 +288,7 @@ impl ReportTotals {
 
 impl Visitor for ReportTotals {
     fn columns(&self) -> Vec<String> {
-        let own = ["portion", "customer", Impacts::COLUMN].map(String::from);
+        let own = ["portion", "customer"].map(String::from);
         own.into_iter()
             .chain(self.groupings.iter().map(|grouping| grouping.column.clone()))
             .chain(self.exclusions.columns())
@@ -287,7 +307,6 @@ impl Visitor for ReportTotals {
             outages.push(outage)
         });
         outages.iter().for_each(|outage| self.note_outage(vc.name, *outage));
-        self.impacts.add(vc, labels, &outages)?;
         for segment in vc.timeline.iter().filter(|segment| !segment.marks.causes().is_none()) {
             self.causes.entry(segment.marks.causes()).or_default().1 += segment.interval().len();
         }
@@ -300,7 +319,7 @@ impl Visitor for ReportTotals {
         self.groupings
             .iter_mut()
             .chain([&mut self.portions])
-            .for_each(|grouping| grouping.add(vc, labels, &measure));
+            .for_each(|grouping| grouping.add(&self.view, vc, labels, &measure));
         let coverage = measure.coverage().unwrap_or(0.0);
         self.unobserved += u64::from(coverage == 0.0);
         self.under_covered += u64::from(coverage < self.view.pipeline.audit.min_coverage);

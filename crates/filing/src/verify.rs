@@ -4,15 +4,18 @@
 //! recorded, so that a later release may lay them out differently. Those of a draft have no such witness,
 //! and must come out the same to the byte.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use x147_core::time::Timestamp;
 use x147_report::manifest::{self, Change, Manifest, Rules};
-use x147_report::{Listing, Staged, compare};
+use x147_report::signature::{self, Signed};
+use x147_report::{Listing, Staged, compare, offline};
 use x147_run::ViewOptions;
 use x147_sql::Engine;
 use x147_store::Error;
 
+use crate::assets;
 use crate::error::Result;
 use crate::filings::{filed_as, latest_filed};
 use crate::recipe::{RELEASE, recipe, settings};
@@ -28,11 +31,47 @@ pub struct Verification {
     pub superseded: bool,
     /// Files that are no part of the report, and were not checked.
     pub strangers: Vec<String>,
+    /// Who signed its manifest, if anyone did.
+    pub signed_by: Option<String>,
     /// Empty if the report is borne out.
     pub differences: Vec<String>,
 }
 
-pub fn verify(engine: &Engine, folder: &Path) -> Result<Verification> {
+/// Adds the check of the signature to the `differences` that were found.
+fn conclude(
+    folder: &Path,
+    signers: Option<&Path>,
+    manifest: Manifest,
+    changes: BTreeMap<String, Change>,
+    mut differences: Vec<String>,
+) -> Result<Verification> {
+    let mut signed_by = None;
+    match signature::check(folder, signers)? {
+        Signed::No => {}
+        Signed::By(signer) => signed_by = Some(signer),
+        Signed::Badly(why) => differences.push(format!("{}: {why}", manifest::SIGNATURE)),
+    }
+    let added = changes.into_iter().filter(|(_, change)| *change == Change::Added);
+    Ok(Verification {
+        period: manifest.period,
+        snapshot: manifest.snapshot,
+        filed_at: None,
+        superseded: false,
+        strangers: added.map(|(name, _)| name).collect(),
+        signed_by,
+        differences,
+    })
+}
+
+/// Checks what can be checked without the lake. `signers` lists the keys that may have signed it.
+pub fn verify_offline(folder: &Path, signers: Option<&Path>) -> Result<Verification> {
+    let manifest = Manifest::read(folder)?.0;
+    let changes = manifest.changes(folder)?;
+    let differences = offline::differences(folder, &manifest, &changes)?;
+    conclude(folder, signers, manifest, changes, differences)
+}
+
+pub fn verify(engine: &Engine, folder: &Path, signers: Option<&Path>) -> Result<Verification> {
     let (manifest, text) = Manifest::read(folder)?;
     let filed = filed_as(engine, &text)?;
     let rules = match (&filed, &manifest.rules) {
@@ -44,25 +83,20 @@ pub fn verify(engine: &Engine, folder: &Path) -> Result<Verification> {
     let is_draft = filed.is_none();
     // Another release's SQL may read the user's queries differently.
     let with_forms = is_draft || manifest.x147 == RELEASE;
-    let (_, again) = write(
-        &recipe,
-        Staged::scratch(&recipe.session.pipeline().timezone, is_draft)?,
-        with_forms,
-    )?;
+    let mut staged = Staged::scratch(&recipe.session.pipeline().timezone, is_draft)?;
+    if is_draft {
+        staged.style = assets::load(recipe.session.pipeline())?.0;
+    }
+    let (_, again) = write(&recipe, staged, with_forms)?;
 
     let changes = manifest.changes(folder)?;
     let mut differences = Vec::new();
     for (name, hash) in &manifest.outputs {
+        differences.extend(changes.get(name).and_then(|change| change.complaint(name)));
         match changes.get(name) {
-            Some(Change::Missing) => {
-                differences.push(format!("{name} is missing"));
-                continue;
-            }
-            Some(_) => differences.push(format!("{name} has been changed since it was written")),
-            None if again.manifest.outputs.get(name).is_none_or(|again| again == hash) => {
-                continue;
-            }
-            None => {}
+            Some(Change::Missing) => continue,
+            None if again.manifest.outputs.get(name).is_none_or(|again| again == hash) => continue,
+            _ => {}
         }
         let (ours, theirs) = (folder.join(name), again.folder().join(name));
         let found = match name.as_str() {
@@ -84,16 +118,9 @@ pub fn verify(engine: &Engine, folder: &Path) -> Result<Verification> {
     }
     let latest = latest_filed(engine, &recipe.period, manifest.customer.as_deref())?;
     Ok(Verification {
-        period: manifest.period,
-        snapshot: manifest.snapshot,
         filed_at: filed.map(|filed| filed.filing.filed_at),
         superseded: latest.is_some_and(|latest| latest.record.manifest != text),
-        strangers: changes
-            .into_iter()
-            .filter(|(_, change)| *change == Change::Added)
-            .map(|(name, _)| name)
-            .collect(),
-        differences,
+        ..conclude(folder, signers, manifest, changes, differences)?
     })
 }
 
@@ -102,8 +129,9 @@ fn withheld_rules(engine: &Engine, manifest: &Manifest) -> Result<Rules> {
     for pipeline in [Some(engine.pipeline().clone()), None] {
         let options =
             ViewOptions { as_of: Some(manifest.snapshot), pipeline, ..Default::default() };
-        let rules =
-            Rules { pipeline: settings(engine.session(options)?.pipeline()), ..Default::default() };
+        let session = engine.session(options)?;
+        let assets = assets::load(session.pipeline())?.1;
+        let rules = Rules { pipeline: settings(session.pipeline()), assets, ..Default::default() };
         if rules.sha256() == manifest.rules_sha256 {
             return Ok(rules);
         }

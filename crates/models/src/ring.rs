@@ -43,6 +43,13 @@ pub struct Ring {
     pub pass_through_min_per_year: Option<Figures>,
 }
 
+/// The paper's equation 14: a cable's failure rate in FIT for each km, from the `failures` of `km` of it over some time.
+pub fn cable_fit_per_km(failures: u32, km: f64, over: Hours) -> Result<f64> {
+    let exposure =
+        crate::error::positive("cable_km", km)? * crate::error::positive("cable_over", over.0)?;
+    Ok(f64::from(failures) / exposure * 1e9)
+}
+
 impl Default for Ring {
     fn default() -> Self {
         Self {

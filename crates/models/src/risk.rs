@@ -12,7 +12,12 @@ pub struct Contract {
     failures: f64,
     /// The term in units of MTTR.
     repairs: f64,
+    /// How many failures the two means were measured from, if they are not known exactly.
+    seen: Option<f64>,
 }
+
+/// Means from more failures than this are as good as known.
+const PLENTY: f64 = 10_000.0;
 
 impl Contract {
     /// The three times are in any one unit.
@@ -25,7 +30,15 @@ impl Contract {
                  check that all three are in one unit"
             )));
         }
-        Ok(Self { failures, repairs })
+        Ok(Self { failures, repairs, seen: None })
+    }
+
+    /// The same, allowing for the two means being those of only so many failures.
+    pub fn estimated_from(self, failures: f64) -> Result<Self> {
+        Ok(Self {
+            seen: Some(positive("failures", failures)?).filter(|seen| *seen < PLENTY),
+            ..self
+        })
     }
 
     /// The availability in the long run.
@@ -39,7 +52,15 @@ impl Contract {
     }
 
     fn breach(self, guarantee: f64) -> f64 {
-        chance_of_more(self.failures * guarantee, self.repairs * (1.0 - guarantee))
+        let (failures, repairs) = (self.failures * guarantee, self.repairs * (1.0 - guarantee));
+        match self.seen {
+            None => chance_of_more(failures, repairs),
+            // Jeffreys' priors: the failures were counted in a fixed time, and a fixed number of repairs was timed.
+            Some(seen) => chance_of_more_uncertain(
+                Mixed::new(seen + 0.5, failures / seen),
+                Mixed::new(seen, repairs / seen),
+            ),
+        }
     }
 
     /// The highest guarantee whose chance of a breach is at most `risk`.
@@ -88,6 +109,44 @@ pub fn plot_circuits(circuits: impl Iterator<Item = (String, f64)>) -> Result<St
         rows: circuits.map(|(name, chance)| Row::bar(name, chance)).collect(),
     }
     .svg()
+}
+
+/// A Poisson count whose mean has a gamma distribution, which makes it negative binomial. It yields the chance of 0, 1, 2 and so on.
+struct Mixed {
+    shape: f64,
+    ln_ratio: f64,
+    ln_mass: f64,
+    count: f64,
+}
+
+impl Mixed {
+    fn new(shape: f64, scale: f64) -> Self {
+        Self {
+            shape,
+            ln_ratio: scale.ln() - scale.ln_1p(),
+            ln_mass: -shape * scale.ln_1p(),
+            count: 0.0,
+        }
+    }
+
+    fn next_mass(&mut self) -> f64 {
+        let mass = self.ln_mass.exp();
+        self.ln_mass += self.ln_ratio + ((self.shape + self.count) / (self.count + 1.0)).ln();
+        self.count += 1.0;
+        mass
+    }
+}
+
+/// P(N > M). If the sum has to be cut short, all that is left counts, so that it errs on the safe side.
+fn chance_of_more_uncertain(mut n: Mixed, mut m: Mixed) -> f64 {
+    let (mut n_above, mut m_above, mut sum) = (1.0, 1.0, 0.0);
+    while n_above * m_above > 1e-10 && n.count < 1e6 {
+        let mass = m.next_mass();
+        n_above = f64::max(n_above - n.next_mass(), 0.0);
+        m_above = f64::max(m_above - mass, 0.0);
+        sum += mass * n_above;
+    }
+    f64::min(sum + n_above * m_above, 1.0)
 }
 
 /// P(N > M) for independent Poisson counts with means `a` and `b`.
@@ -147,6 +206,47 @@ mod tests {
         // With equal means, N > M has half of what a tie leaves, and a tie has 1 / sqrt(4 π mean).
         let tie = (4e8 * std::f64::consts::PI).sqrt().recip();
         assert_close(chance_of_more(1e8, 1e8), (1.0 - tie) / 2.0, 1e-9);
+    }
+
+    #[test]
+    fn a_guarantee_from_a_years_few_failures_is_breached_about_as_often_as_it_says() {
+        let mut rng = ChaCha8Rng::seed_from_u64(2);
+        // The downtime and failures of a circuit that fails twice a year, for four hours.
+        let mut live = |hours: f64| {
+            let (mut now, mut down, mut failures) = (4380.0 * rng.sample::<f64, _>(Exp1), 0.0, 0.0);
+            while now < hours {
+                let repair = f64::min(4.0 * rng.sample::<f64, _>(Exp1), hours - now);
+                (down, failures) = (down + repair, failures + 1.0);
+                now += repair + 4380.0 * rng.sample::<f64, _>(Exp1);
+            }
+            (down, failures)
+        };
+        let mut trials = Vec::new();
+        for _ in 0..20_000 {
+            let ((down, failures), (next_down, _)) = (live(8760.0), live(2160.0));
+            if failures > 0.0 {
+                let seen = Contract::new((8760.0 - down) / failures, down / failures, 2160.0);
+                // The safe guarantee is above what was delivered exactly when that has under 5% of risk.
+                let risk = seen
+                    .unwrap()
+                    .estimated_from(failures)
+                    .unwrap()
+                    .breach(1.0 - next_down / 2160.0);
+                trials.push((failures, next_down > 0.0 && risk < 0.05));
+            }
+        }
+        for most in [1.0, 2.0, f64::INFINITY] {
+            let some: Vec<_> = trials.iter().filter(|(failures, _)| *failures <= most).collect();
+            let share =
+                some.iter().filter(|(_, breached)| *breached).count() as f64 / some.len() as f64;
+            assert!((0.03..=0.07).contains(&share), "{share} with up to {most} failures");
+        }
+    }
+
+    #[test]
+    fn many_failures_are_nearly_as_good_as_known_means() {
+        let seen = Contract::new(4380.0, 4.0, 2160.0).unwrap().estimated_from(9000.0).unwrap();
+        assert_close(seen.breach(0.999), 0.255578, 1e-3);
     }
 
     #[test]

@@ -14,6 +14,7 @@ use x147_core::zone::Zone;
 use crate::assess::AssessKeys;
 use crate::exclusions::Exclusions;
 use crate::schedule::ScheduleKeys;
+use crate::services::{self, Service};
 use crate::spelling::As;
 use crate::stored::stored;
 use crate::url::{check_location, is_url};
@@ -33,6 +34,7 @@ pub struct Pipeline {
     pub assess: Assess,
     pub audit: Audit,
     pub report: Reporting,
+    pub services: BTreeMap<String, Service>,
     pub slas: BTreeMap<String, Sla>,
     pub sql: SqlSettings,
     exclusions: Exclusions,
@@ -74,6 +76,9 @@ pub(crate) struct PipelineKeys {
     exclusions: Exclusions,
     #[serde(default)]
     report: Reporting,
+    /// Protected services, by name.
+    #[serde(default)]
+    services: BTreeMap<String, Service>,
     /// Service level agreements, by name.
     #[serde(default)]
     slas: BTreeMap<String, Sla>,
@@ -128,6 +133,7 @@ impl Pipeline {
             audit: self.audit.clone(),
             exclusions: self.exclusions.clone(),
             report: self.report.clone(),
+            services: self.services.clone(),
             slas: self.slas.clone(),
             sql: self.sql.clone(),
         })
@@ -207,11 +213,17 @@ impl Pipeline {
             schedules.insert(name, schedule);
         }
         audit.check().map_err(|flaw| flaw.under("audit"))?;
-        let PipelineKeys { exclusions, report, slas, sql, .. } = keys;
+        let PipelineKeys { exclusions, report, services, slas, sql, .. } = keys;
         let recurring_maintenance =
             exclusions.windows(&timezone).map_err(|flaw| flaw.under("exclusions"))?;
         report.check().map_err(|flaw| flaw.under("report"))?;
+        services::check(&services).map_err(|flaw| flaw.under("services"))?;
         for (name, sla) in &slas {
+            if let Some(Err(why)) =
+                sla.service.as_ref().map(|it| services::check_named(it, &services))
+            {
+                return Err(Flaw::new("service", why).under(name).under("slas"));
+            }
             sla.check().map_err(|flaw| flaw.under(name).under("slas"))?;
         }
         Ok(Self {
@@ -223,6 +235,7 @@ impl Pipeline {
             assess,
             audit,
             report,
+            services,
             slas,
             sql,
             exclusions,

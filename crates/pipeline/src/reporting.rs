@@ -8,7 +8,7 @@ use x147_core::incident::Rule;
 use x147_core::threshold::Threshold;
 use x147_core::time::{Duration, MINUTE};
 
-use crate::spelling::{As, Maybe, Ratio};
+use crate::spelling::{As, Maybe, OneOf, Ratio, Words};
 use crate::yaml::Flaw;
 
 /// What `x147 report` shows beyond the figures that every report has.
@@ -18,7 +18,7 @@ use crate::yaml::Flaw;
 pub struct Reporting {
     /// Objectives (X.147 clause 8), by the values of the inventory's `portion` column.
     pub objectives: BTreeMap<String, Objective>,
-    /// Connections by name, each a list of the portions that it crosses. By default, one that crosses each portion once.
+    /// Connections by name, each a list of the portions that it crosses. By default, one that crosses them all, and `national` at both ends.
     #[schemars(with = "BTreeMap<String, Vec<As<String>>>")]
     pub end_to_end: BTreeMap<String, Vec<String>>,
     /// The inventory columns to group VCs by. By default `customer`, and up to five labels that have 2 to 20 values, not all numbers.
@@ -28,6 +28,28 @@ pub struct Reporting {
     /// Further files to write, by name, each from your own SQL and template.
     pub forms: BTreeMap<String, Form>,
     pub signatory: Signatory,
+    /// A PNG, JPEG or SVG file for the top of the first page, relative to the pipeline file.
+    pub logo: Option<String>,
+    /// TrueType or OpenType files for the characters that the PDF's own fonts lack.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fonts: Vec<String>,
+    /// The PDF's paper: `a4` by default.
+    #[serde(with = "Maybe::<OneOf<Paper>>")]
+    pub paper: Option<Paper>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Paper {
+    A4,
+    Letter,
+}
+
+impl Words for Paper {
+    type Meaning = Self;
+
+    fn words() -> Vec<(&'static str, Self)> {
+        vec![("a4", Self::A4), ("letter", Self::Letter)]
+    }
 }
 
 /// What a portion's VCs must achieve together. X.147 sets no values.

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use x147_core::Invalid;
-use x147_core::sla::{Basis, Cycle, Limit, Terms, Tier, check_tiers};
+use serde::de::{self, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+use x147_core::sla::{self, Basis, Chronic, Cycle, DowntimeTier, Limit, Terms, Tier, Unit};
 use x147_core::threshold::Threshold;
 use x147_core::time::Duration;
+use x147_core::{Edition, Invalid};
 
 use crate::spelling::{As, Maybe, OneOf, Ratio, Spelling, Words};
 use crate::yaml::Flaw;
@@ -21,30 +22,97 @@ pub struct Sla {
     #[serde(default)]
     #[schemars(with = "BTreeMap<String, As<String>>")]
     pub select: BTreeMap<String, String>,
+    /// One of `services`, to judge in place of VCs. A service is under the contract while any of its VCs matches `select`.
+    pub service: Option<String>,
+    /// An inventory column, or `vc_id`. Each of its values is judged and credited alone.
+    pub each: Option<String>,
     /// The least availability, such as `99.9%`.
     #[serde(with = "As::<Ratio>")]
     target: Threshold,
-    /// Whether the target is for the mean of the VCs, or for the worst of them.
+    /// Whether the target is for the mean of the VCs, the worst of them, or all their time together.
     #[serde(default, with = "As::<OneOf<Basis>>")]
     basis: Basis,
     /// The billing cycle.
-    #[serde(default, with = "As::<OneOf<Cycle>>")]
-    cycle: Cycle,
+    #[serde(default, with = "As::<OneOf<Unit>>")]
+    cycle: Unit,
+    /// The day of the month on which a cycle starts: 1 by default.
+    cycle_starts: Option<u8>,
+    /// Outages shorter than this, such as `60s`, count as available.
+    #[serde(default, with = "Maybe::<Duration>")]
+    ignore_shorter_than: Option<Duration>,
+    /// A ticket whose `cause` is exactly one of these stops the clock, for this contract alone.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<As<String>>")]
+    pub exclude_causes: Vec<String>,
     /// The most outages that any one VC may have in a cycle.
     outages: Option<CountLimit>,
     /// The longest that any one outage may last.
     longest_outage: Option<LengthLimit>,
-    /// What is owed when the target is missed. The tiers must cover every availability under it, once.
+    /// The longest that the outages which end in a cycle may last on average.
+    mean_repair: Option<LengthLimit>,
+    chronic: Option<ChronicKeys>,
+    /// What is owed for a range of availability, or of downtime. Those by availability must cover all under the target, once.
     #[serde(default)]
     tiers: Vec<TierKeys>,
     /// The largest share of the fee that a cycle's credits may add up to: `100%` by default.
     #[serde(default, with = "Maybe::<OfFee>")]
     cap: Option<Decimal>,
-    /// The charge for one cycle, such as `1200.00`. Without it, credits are given only as shares.
-    #[serde(default, with = "Maybe::<Money>")]
-    fee: Option<Decimal>,
-    /// Printed beside amounts, such as `EUR`.
+    /// The charge for one cycle, such as `1200.00`, or `{column: mrc}` for the sum of the VCs' own. Without it, credits are given only as shares.
+    pub fee: Option<Fee>,
+    /// Printed beside amounts, such as `EUR`. An ISO 4217 code also sets their decimal places.
     pub currency: Option<String>,
+}
+
+/// An amount, or the inventory column that holds each VC's.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(untagged, deny_unknown_fields)]
+#[schemars(inline)]
+pub enum Fee {
+    Fixed(#[serde(with = "As::<Money>")] Decimal),
+    Own { column: String },
+}
+
+impl<'de> Deserialize<'de> for Fee {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Own {
+            column: String,
+        }
+        struct Either;
+        impl<'de> Visitor<'de> for Either {
+            type Value = Fee;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("an amount such as 1200.00, or {column: NAME}")
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<Fee, E> {
+                Money::read(text).map(Fee::Fixed).map_err(E::custom)
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Fee, A::Error> {
+                Own::deserialize(de::value::MapAccessDeserializer::new(map))
+                    .map(|Own { column }| Fee::Own { column })
+            }
+        }
+        deserializer.deserialize_any(Either)
+    }
+}
+
+/// Outages of one VC that come too close together.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "Chronic")]
+struct ChronicKeys {
+    /// This many are a breach, in the cycle in which the last of them starts.
+    outages: u16,
+    /// The most time between the starts of the first and the last, such as `30d`.
+    #[serde(with = "As::<Duration>")]
+    within: Duration,
+    /// The share of the fee owed for a breach.
+    #[serde(default, with = "As::<OfFee>")]
+    credit: Decimal,
 }
 
 /// A limit on the number of outages.
@@ -70,43 +138,130 @@ struct LengthLimit {
     credit: Decimal,
 }
 
-/// The credit for a range of availability.
+/// The credit for a range of availability or of downtime.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Tier")]
 struct TierKeys {
-    /// The lowest availability in the tier: `0%` in the last.
-    #[serde(with = "As::<Ratio>")]
-    from: Threshold,
-    /// The lowest availability that is above the tier.
-    #[serde(with = "As::<Ratio>")]
-    below: Threshold,
+    /// The lowest availability in the tier, `0%` in the last; or the least downtime, such as `4h`.
+    #[serde(with = "As::<Bound>")]
+    from: Bound,
+    /// The lowest availability or downtime that is above the tier. The last tier by downtime has none.
+    #[serde(default, with = "Maybe::<Bound>")]
+    below: Option<Bound>,
     /// The share of the fee owed.
     #[serde(with = "As::<OfFee>")]
     credit: Decimal,
 }
 
+#[derive(Clone, Copy, Debug)]
+enum Bound {
+    Availability(Threshold),
+    Downtime(Duration),
+}
+
+impl Spelling for Bound {
+    type Value = Self;
+
+    fn read(text: &str) -> Result<Self, String> {
+        match text.trim_end().ends_with(char::is_alphabetic) {
+            true => Duration::read(text).map(Self::Downtime),
+            false => Ratio::read(text).map(Self::Availability),
+        }
+    }
+
+    fn write(bound: &Self) -> String {
+        match bound {
+            Self::Availability(ratio) => Ratio::write(ratio),
+            Self::Downtime(length) => Duration::write(length),
+        }
+    }
+}
+
 impl Sla {
-    pub fn terms(&self) -> Terms {
-        let tier = |&TierKeys { from, below, credit }| Tier { from, below, credit };
+    /// The inventory's columns that it reads, each with its key.
+    pub fn columns(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let fee = match &self.fee {
+            Some(Fee::Own { column }) => Some(("fee", column)),
+            _ => None,
+        };
+        let selected = self.select.keys().map(|column| ("select", column));
+        selected.chain(self.each.iter().map(|column| ("each", column))).chain(fee)
+    }
+
+    /// The tiers by availability and those by downtime. One that is neither is left out.
+    fn sorted_tiers(&self) -> (Vec<Tier>, Vec<DowntimeTier>) {
+        let (mut shares, mut times) = (Vec::new(), Vec::new());
+        for &TierKeys { from, below, credit } in &self.tiers {
+            match (from, below) {
+                (Bound::Availability(from), Some(Bound::Availability(below))) => {
+                    shares.push(Tier { from, below, credit })
+                }
+                (Bound::Downtime(from), Some(Bound::Downtime(below))) => {
+                    times.push(DowntimeTier { from, below: Some(below), credit })
+                }
+                (Bound::Downtime(from), None) => {
+                    times.push(DowntimeTier { from, below: None, credit })
+                }
+                _ => {}
+            }
+        }
+        (shares, times)
+    }
+
+    /// The first edition knew no currency's minor unit, and decided a contract on any coverage.
+    pub fn terms(&self, min_coverage: f64, edition: Edition) -> Terms {
+        let ((tiers, downtime_tiers), is_later) = (self.sorted_tiers(), edition > Edition::FIRST);
+        let length = |LengthLimit { max, credit }| Limit { max, credit };
+        let written = match self.fee {
+            Some(Fee::Fixed(fee)) => fee.scale().max(2),
+            _ => 2,
+        };
         Terms {
             target: self.target,
             basis: self.basis,
-            cycle: self.cycle,
+            cycle: Cycle { unit: self.cycle, starts: self.cycle_starts.unwrap_or(1) as i8 },
             outages: self
                 .outages
                 .map(|CountLimit { max, credit }| Limit { max: max.into(), credit }),
-            longest_outage: self
-                .longest_outage
-                .map(|LengthLimit { max, credit }| Limit { max, credit }),
-            tiers: self.tiers.iter().map(tier).collect(),
+            longest_outage: self.longest_outage.map(length),
+            mean_repair: self.mean_repair.map(length),
+            chronic: self.chronic.map(|ChronicKeys { outages, within, credit }| Chronic {
+                outages: outages.into(),
+                within,
+                credit,
+            }),
+            ignore_shorter_than: self.ignore_shorter_than.unwrap_or_default(),
+            tiers,
+            downtime_tiers,
             cap: self.cap.unwrap_or(Decimal::ONE),
-            fee: self.fee,
+            places: self
+                .currency
+                .as_deref()
+                .and_then(sla::minor_unit)
+                .filter(|_| is_later)
+                .unwrap_or(written),
+            min_coverage: if is_later { min_coverage } else { 0.0 },
         }
     }
 
     pub(crate) fn check(&self) -> Result<(), Flaw> {
-        check_tiers(&self.terms().tiers, self.target).map_err(|why| Flaw::new("tiers", why))
+        let (shares, times) = self.sorted_tiers();
+        if shares.len().max(times.len()) < self.tiers.len() {
+            let message = "give every tier a `from` and a `below` that are all percentages, or all lengths of time such as 4h";
+            return Err(Flaw::new("tiers", message));
+        }
+        if let Some(day) = self.cycle_starts.filter(|day| !(1..=31).contains(day)) {
+            return Err(Flaw::new(
+                "cycle_starts",
+                format!("{day} is no day of a month: give one from 1 to 31"),
+            ));
+        }
+        if self.chronic.is_some_and(|chronic| chronic.outages < 2) {
+            return Err(Flaw::new("chronic", "`outages` must be 2 or more"));
+        }
+        let tiled = sla::check_tiers(&shares, self.target).and(sla::check_downtime_tiers(&times));
+        tiled.map_err(|why| Flaw::new("tiers", why))
     }
 }
 
@@ -126,7 +281,8 @@ impl Spelling for OfFee {
     }
 }
 
-struct Money;
+/// An amount, in a contract or in the inventory.
+pub struct Money;
 
 impl Spelling for Money {
     type Value = Decimal;
@@ -149,11 +305,11 @@ impl Words for Basis {
     type Meaning = Self;
 
     fn words() -> Vec<(&'static str, Self)> {
-        vec![("average", Self::Average), ("worst", Self::Worst)]
+        [Self::Average, Self::Worst, Self::Time].map(|basis| (basis.name(), basis)).into()
     }
 }
 
-impl Words for Cycle {
+impl Words for Unit {
     type Meaning = Self;
 
     fn words() -> Vec<(&'static str, Self)> {

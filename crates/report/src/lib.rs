@@ -12,19 +12,24 @@ mod html;
 mod list;
 mod listing;
 pub mod manifest;
+pub mod offline;
 mod pdf;
+pub mod signature;
 mod staged;
 mod strip;
+mod style;
 pub mod words;
 mod workbook;
 
 use std::path::{Path, PathBuf};
 
+pub use document::conclusions;
 pub use folder::Destination;
 pub use list::List;
 pub use listing::{Listing, Value};
 pub use staged::{Staged, Written};
 pub use strip::Strip;
+pub use style::Style;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -36,6 +41,8 @@ pub enum Error {
     NoReport { folder: PathBuf, why: String },
     #[error("cannot lay out {file}: {reason}")]
     Layout { file: &'static str, reason: String },
+    #[error("cannot {action} the signature with ssh-keygen, which comes with OpenSSH: {reason}")]
+    Signature { action: &'static str, reason: String },
     #[error("cannot fill in the form {form}: {reason}")]
     Form { form: String, reason: String },
 }

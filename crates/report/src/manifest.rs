@@ -9,11 +9,13 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use x147_core::Edition;
 
-use crate::figures::VERSION;
+use crate::figures::{Earlier, VERSION};
 use crate::form::Form;
 use crate::{Error, cannot};
 
 pub const FILE: &str = "manifest.json";
+/// The manifest's signature, which cannot be among the files that it lists.
+pub const SIGNATURE: &str = "manifest.json.sig";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
@@ -32,6 +34,9 @@ pub struct Manifest {
     /// Withheld from a customer's statement, as are the inputs: they name other customers.
     pub rules: Option<Rules>,
     pub inputs: Vec<Delivery>,
+    /// Later filings must not change what this report says of earlier ones.
+    #[serde(default)]
+    pub earlier: Earlier,
 }
 
 /// Everything other than the lake that decides the figures.
@@ -45,6 +50,9 @@ pub struct Rules {
     /// What a draft tried out, such as `c1=5%`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub what_if: Vec<String>,
+    /// The SHA-256 of the logo and of each font, by path.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub assets: BTreeMap<String, String>,
 }
 
 impl Rules {
@@ -80,6 +88,17 @@ pub enum Change {
     Edited,
     /// Not in the manifest, such as a signed copy.
     Added,
+}
+
+impl Change {
+    /// A file that was added does no harm.
+    pub fn complaint(&self, name: &str) -> Option<String> {
+        match self {
+            Self::Missing => Some(format!("{name} is missing")),
+            Self::Edited => Some(format!("{name} has been changed since it was written")),
+            Self::Added => None,
+        }
+    }
 }
 
 impl Manifest {
@@ -132,7 +151,7 @@ impl Manifest {
         for entry in std::fs::read_dir(folder).map_err(cannot("read", folder))? {
             let name = entry.map_err(cannot("read", folder))?.file_name();
             let name = name.to_string_lossy();
-            if name != FILE && !self.outputs.contains_key(&*name) {
+            if name != FILE && name != SIGNATURE && !self.outputs.contains_key(&*name) {
                 changes.insert(name.into_owned(), Change::Added);
             }
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 use typst::diag::{FileError, FileResult, SourceDiagnostic};
-use typst::foundations::{Bytes, Datetime, Duration, Smart};
+use typst::foundations::{Bytes, Datetime, Dict, Duration, IntoValue, Smart};
 use typst::syntax::{FileId, Source};
 use typst::text::{Font, FontBook};
 use typst::utils::LazyHash;
@@ -12,8 +12,9 @@ use typst::{Library, LibraryExt, World};
 use typst_layout::PagedDocument;
 use typst_pdf::PdfOptions;
 
-use crate::Error;
 use crate::document::Document;
+use crate::words::LEFT_TO_RIGHT;
+use crate::{Error, Style};
 
 const MOST_ROWS: usize = 40;
 /// Libertinus Serif and DejaVu Sans Mono: Latin, Greek, Cyrillic, Hebrew, Arabic and some more.
@@ -72,7 +73,9 @@ impl Typesetter<'_> {
             if unbroken > room {
                 set.push('\u{200b}');
             }
-            if self.fonts.iter().any(|font| font.info().coverage.contains(letter.into())) {
+            if letter == LEFT_TO_RIGHT
+                || self.fonts.iter().any(|font| font.info().coverage.contains(letter.into()))
+            {
                 set.push(letter);
             } else {
                 // An empty box would make different names look the same.
@@ -103,7 +106,7 @@ impl Typesetter<'_> {
 }
 
 /// The PDF, and the characters that it shows by their code points for want of a font.
-pub fn render(document: &Document) -> Result<(Vec<u8>, BTreeSet<char>), Error> {
+pub fn render(document: &Document, style: &Style) -> Result<(Vec<u8>, BTreeSet<char>), Error> {
     let failed = |reason: String| Error::Layout { file: "report.pdf", reason };
     let refused = |errors: &[SourceDiagnostic]| {
         failed(errors.iter().map(|error| error.message.as_str()).collect::<Vec<_>>().join("; "))
@@ -111,15 +114,25 @@ pub fn render(document: &Document) -> Result<(Vec<u8>, BTreeSet<char>), Error> {
     let fonts: Vec<Font> = typst_assets::fonts()
         .flat_map(|data| Font::iter(Bytes::new(data)))
         .filter(|font| FAMILIES.contains(&font.info().family.as_str()))
+        .chain(style.fonts.iter().cloned())
         .collect();
     let mut typesetter = Typesetter { fonts: &fonts, missing: BTreeSet::new() };
-    let inputs = serde_json::to_value(document.abridged(MOST_ROWS))
+    let mut inputs: Dict = serde_json::to_value(document.abridged(MOST_ROWS))
         .and_then(|mut data| {
             typesetter.all(&mut data, 64);
             serde_json::from_value(data)
         })
         .map_err(|error| failed(error.to_string()))?;
     let missing = typesetter.missing;
+    // The operator's fonts come before the monospaced one, which is the last resort.
+    let own = style.fonts.iter().map(|font| font.info().family.as_str());
+    let families = Vec::from_iter([FAMILIES[0]].into_iter().chain(own).chain([FAMILIES[1]]));
+    inputs.insert("fonts".into(), families.into_value());
+    inputs.insert("paper".into(), if style.letter_paper { "us-letter" } else { "a4" }.into_value());
+    inputs.insert(
+        "logo".into(),
+        style.logo.as_ref().map(|(_, file)| Bytes::new(file.clone())).into_value(),
+    );
     let press = Press {
         library: LazyHash::new(Library::builder().with_inputs(inputs).build()),
         book: LazyHash::new(FontBook::from_fonts(&fonts)),

@@ -11,7 +11,7 @@ use crate::document::Document;
 use crate::figures::Report;
 use crate::manifest::{self, Manifest, sha256_of_file};
 use crate::workbook::Book;
-use crate::{Destination, Error, List, Listing, cannot, html, pdf};
+use crate::{Destination, Error, List, Listing, Style, cannot, html, pdf};
 
 /// Dropping it removes all that it wrote.
 pub struct Staged {
@@ -19,6 +19,7 @@ pub struct Staged {
     zone: Zone,
     /// None when only the figures are wanted, without the three documents.
     book: Option<Book>,
+    pub style: Style,
 }
 
 /// A complete report that is not yet in its place.
@@ -44,7 +45,7 @@ impl Staged {
 
     fn start(stage: TempDir, zone: &Zone, with_documents: bool) -> Result<Self, Error> {
         let book = with_documents.then(|| Book::new(stage.path(), zone)).transpose()?;
-        Ok(Self { stage, zone: zone.clone(), book })
+        Ok(Self { stage, zone: zone.clone(), book, style: Style::default() })
     }
 
     pub fn list(&mut self, listing: Listing, columns: &[&str]) -> Result<List, Error> {
@@ -70,8 +71,8 @@ impl Staged {
         let mut unprintable = BTreeSet::new();
         if let Some(book) = self.book.take() {
             let document = Document::of(report, &self.zone);
-            self.add("report.html", &html::render(&document)?)?;
-            let (pdf, missing) = pdf::render(&document)?;
+            self.add("report.html", &html::render(&document, &self.style)?)?;
+            let (pdf, missing) = pdf::render(&document, &self.style)?;
             self.add("report.pdf", &pdf)?;
             unprintable = missing;
             book.save(

@@ -60,6 +60,42 @@ pub fn duration(seconds: f64) -> String {
     format!("{sign}{}\u{a0}d", grouped((length / 86_400.0).round() as u64))
 }
 
+/// As [`duration`], but with the difference shown if it would otherwise read the same as a `limit` that it is not.
+pub fn beside(seconds: f64, limit: Option<f64>) -> String {
+    match limit.filter(|limit| *limit != seconds && duration(*limit) == duration(seconds)) {
+        Some(limit) if seconds > limit => {
+            format!("{} + {}", duration(limit), duration(seconds - limit))
+        }
+        Some(limit) => format!("{} − {}", duration(limit), duration(limit - seconds)),
+        None => duration(seconds),
+    }
+}
+
+/// An invisible letter that is written from left to right.
+pub const LEFT_TO_RIGHT: char = '\u{200e}';
+
+/// A name for use inside a sentence. If it is written from right to left, the numbers after it would be too, without a mark.
+pub fn name(text: &str) -> String {
+    let is_right_to_left = |letter| matches!(letter, '\u{590}'..='\u{8ff}' | '\u{200f}' | '\u{fb1d}'..='\u{fdff}' | '\u{fe70}'..='\u{fefe}');
+    text.chars().chain(text.contains(is_right_to_left).then_some(LEFT_TO_RIGHT)).collect()
+}
+
+/// `2,500.00 EUR`, from an exact decimal.
+pub fn money(amount: &str, currency: Option<&str>) -> String {
+    grouped(amount) + &currency.map(|code| format!("\u{a0}{code}")).unwrap_or_default()
+}
+
+/// A term of a contract in plain words.
+pub fn term(breach: &str) -> &str {
+    match breach {
+        "outages" => "outage count",
+        "longest_outage" => "outage length",
+        "mean_repair" => "repair time",
+        "chronic" => "chronic outages",
+        other => other,
+    }
+}
+
 /// `2026-07-01 14:05:00` on the report's clock.
 pub fn local(instant: Instant, zone: &Zone) -> String {
     zone.local(instant.0).strftime("%Y-%m-%d %H:%M:%S").to_string()

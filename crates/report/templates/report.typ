@@ -5,12 +5,12 @@
 #let small = text.with(size: 8.5pt, fill: soft)
 
 #set document(title: doc.title + ", " + doc.subject, author: if doc.operator == none { () } else { doc.operator })
-#set text(font: ("Libertinus Serif", "DejaVu Sans Mono"), size: 10.5pt, fill: ink, lang: "en", number-width: "tabular", top-edge: 0.65em)
+#set text(font: doc.fonts, size: 10.5pt, fill: ink, lang: "en", number-width: "tabular", top-edge: 0.65em)
 // A place to break a long name that leaves no character behind to spoil a search for it.
 #show "\u{200b}": box()
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
-  paper: "a4",
+  paper: doc.paper,
   margin: (x: 20mm, top: 21mm, bottom: 21mm),
   footer: small(grid(
     columns: (1fr, auto),
@@ -81,6 +81,7 @@
   grid(columns: (1fr, 1fr), column-gutter: 24pt, row-gutter: 5pt, align: bottom, ..lines.map(field))
 })
 
+#if doc.logo != none { block(below: 12pt, image(doc.logo, height: 30pt, alt: "Logo")) }
 #if doc.operator != none { block(below: 12pt, text(size: 10pt, weight: "semibold", fill: soft, tracking: 0.08em, upper(doc.operator))) }
 #block(below: 11pt, text(size: 23pt, weight: "bold", fill: navy, doc.title))
 #block(below: 10pt, text(size: 17pt, fill: navy, doc.subject))

@@ -33,5 +33,5 @@ pub use model_inputs::{Observed, Promise, VcRisk};
 pub use remote::{Remote, RemoteQuery};
 pub use saved::{SavedQuery, read_saved};
 pub use session::{Session, tuned};
-pub use statement::{ends_statement, is_blank};
+pub use statement::{ends_statement, is_blank, parameters};
 pub use x147_run::Argument;

@@ -24,7 +24,6 @@ use crate::history::{History, Vc};
 use crate::view::View;
 
 // Added to a VC's own marks while its suspects are weighed.
-const MEASURED: Marks = Marks(1 << 24);
 const EVIDENCE_OF_OUTAGE: Marks = Marks(1 << 25);
 
 const MADE_GOOD: &str = "Frames that seemed lost were counted shortly before or after, as happens when counters are read late";
@@ -33,7 +32,7 @@ const DISPUTED_PROBES: &str = "Files give different results for probes of the sa
 
 /// Whether time with these marks keeps a suspect standing, and whether it is at stake.
 fn bears_on(stake: Stake, marks: Marks) -> (bool, bool) {
-    let (state, is_measured) = (marks.state(), marks.has(MEASURED));
+    let (state, is_measured) = (marks.state(), marks.has(Marks::MEASURED));
     let counts = marks.has(Marks::SCHEDULED) && !marks.has(Marks::MAINTENANCE);
     let is_at_stake = match stake {
         Stake::All => true,
@@ -291,7 +290,7 @@ impl Weigher {
 fn facts(vc: &Vc) -> Timeline {
     let (mut measured, mut all) = (Timeline::default(), Timeline::default());
     measured.combine(vc.timeline, vc.evidence.measured(), |own, said| {
-        (own | MEASURED.when(!said.is_none())).when(!own.is_none())
+        (own | Marks::MEASURED.when(!said.is_none())).when(!own.is_none())
     });
     all.combine(measured.segments(), vc.evidence.united(), |own, said| {
         (own | EVIDENCE_OF_OUTAGE.when(said.state() == State::Unavailable)).when(!own.is_none())

@@ -2,7 +2,7 @@
 //!
 //! The cost follows the number of VCs and outages. No raw feed is read.
 
-mod blips;
+pub(crate) mod blips;
 pub mod plans;
 pub mod rulings;
 pub mod visit;
@@ -102,6 +102,13 @@ impl Vc<'_> {
             }
         });
         total
+    }
+
+    /// Replaces `out` with its timeline, marked where it was measured.
+    pub fn marked(&self, out: &mut Timeline) {
+        out.combine(self.timeline, self.evidence.measured(), |own, said| {
+            own | Marks::MEASURED.when(own.has(Marks::SCHEDULED) && !said.is_none())
+        });
     }
 
     pub fn measure(&self, assess: &Assess) -> Measure {

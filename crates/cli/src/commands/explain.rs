@@ -20,14 +20,14 @@ use crate::output::{self, Format};
 /// How many of an outage's records a person is shown: the first few, and the last.
 const SHOWN: usize = 6;
 
-/// Trace each outage of one VC to its criterion, counts, file and line
+/// Trace each outage of one VC to its criterion, counts, file and line, or of a service to its members
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   x147 explain PVC-0042 --period 2026-Q3
   x147 explain PVC-0042 --period 2026-07-14 --format csv")]
 pub struct Arguments {
-    /// The VC's id
+    /// The VC's id, or a service such as sites/London
     vc: String,
     /// Such as 2026-Q3, 2026-07-14, START/END, last-quarter or last-month
     #[arg(long, value_parser = super::report::period)]
@@ -88,11 +88,12 @@ fn describe(out: &mut dyn Write, vc: &str, found: &Explanation, zone: &Zone) -> 
             for (index, Record { start_us, file, line, evidence, .. }) in records.iter().enumerate()
             {
                 if !hidden.contains(&index) {
-                    say(format!(
-                        "  {}  {file}{}  {evidence}",
-                        local(*start_us),
-                        line.map(|line| format!(":{line}")).unwrap_or_default()
-                    ))?;
+                    let place = match line {
+                        _ if file.is_empty() => String::new(),
+                        Some(line) => format!("{file}:{line}  "),
+                        None => format!("{file}  "),
+                    };
+                    say(format!("  {}  {place}{evidence}", local(*start_us)))?;
                 } else if index == hidden.start {
                     say(format!(
                         "  ... {} more, which --format csv lists",

@@ -20,7 +20,8 @@ use crate::output::{self, Format};
 Examples:
   x147 report --period 2026-Q3 --out reports/2026-Q3
   x147 report --period last-quarter --out filing --final
-  x147 report --period last-month --out acme --customer Acme")]
+  x147 report --period last-month --out acme --customer Acme
+  x147 report --period last-month --out statements --each customer")]
 pub struct Arguments {
     /// Such as 2026-Q3, 2026-07, START/END, last-quarter, last-week or last-30d
     #[arg(long, value_parser = period)]
@@ -34,6 +35,12 @@ pub struct Arguments {
     /// Write one customer's statement, which shows nobody else's data
     #[arg(long, value_name = "NAME")]
     customer: Option<String>,
+    /// Write every customer's statement, each into a folder of its own under --out
+    #[arg(long, value_name = "COLUMN", value_parser = ["customer"], conflicts_with_all = ["customer", "format"])]
+    each: Option<String>,
+    /// Sign the manifest with this SSH key, by way of ssh-keygen
+    #[arg(long, value_name = "KEY")]
+    sign: Option<PathBuf>,
     /// Report from an earlier snapshot, under the rules that were in force then
     #[arg(long, value_name = "SNAPSHOT")]
     as_of: Option<u64>,
@@ -56,18 +63,63 @@ pub fn period(text: &str) -> std::result::Result<String, Invalid> {
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result {
-    let Arguments { period, out, file, customer, as_of, what_if, format, placement } = arguments;
+    let Arguments { period, out, file, customer, each, sign, as_of, what_if, format, placement } =
+        arguments;
     let options = ReportOptions {
         period: period.clone(),
         customer: customer.clone(),
         as_of: *as_of,
         file: *file,
         what_if: what_if.clone(),
+        sign: sign.clone(),
     };
+    if each.is_some() {
+        return write_each(&placement.engine(context)?, &options, out);
+    }
     let report = write(&placement.engine(context)?, &options, out)?;
     match format {
         Format::Table => print_headline(&report),
         _ => output::print_record(&report.network, *format),
+    }
+}
+
+/// A statement that may not be filed does not hold up the others.
+fn write_each(engine: &Engine, options: &ReportOptions, out: &Path) -> Result {
+    let (all, mut refused) = (x147_filing::statements(engine, options)?, 0);
+    if all.is_empty() {
+        return Err(Failure::Failed(
+            "no VC in service in that period has a `customer` in the inventory".into(),
+        ));
+    }
+    for (customer, folder) in all {
+        let options = ReportOptions { customer: Some(customer.clone()), ..options.clone() };
+        match write(engine, &options, &out.join(folder)) {
+            Ok(Report { network, owed, .. }) => {
+                let owed = owed.iter().map(|it| {
+                    format!(", {} owed", words::money(&it.amount, it.currency.as_deref()))
+                });
+                let line = format!(
+                    "{customer}: {}{}",
+                    with_coverage(network.availability, network.coverage),
+                    String::from_iter(owed)
+                );
+                output::print(|out| {
+                    Ok(writeln!(out, "{}", output::harmless(&line.replace('\u{a0}', " "), &[]))?)
+                })?;
+            }
+            Err(Failure::Audit(why)) => {
+                output::warn(&format!("{customer:?}: {why}"));
+                refused += 1;
+            }
+            Err(failure) => return Err(failure),
+        }
+    }
+    match refused {
+        0 => Ok(()),
+        _ => Err(Failure::Audit(format!(
+            "{} could not be filed; the others were",
+            output::counted(refused, "statement")
+        ))),
     }
 }
 
@@ -186,9 +238,14 @@ pub fn print_headline(report: &Report) -> Result {
             .collect();
         lines.push(("Outages", output::grouped(outages) + &means));
     }
+    let conclusions = x147_report::conclusions(report);
+    lines.extend(
+        conclusions.iter().map(|(topic, text)| (topic.as_str(), text.replace('\u{a0}', " "))),
+    );
+    let width = lines.iter().map(|(name, _)| name.len()).max().unwrap_or(0).max(12) + 2;
     output::print(|out| {
         Ok(lines.iter().try_for_each(|(name, text)| {
-            writeln!(out, "{name:14}{}", output::harmless(text, &[]))
+            writeln!(out, "{name:width$}{}", output::harmless(text, &[]))
         })?)
     })
 }

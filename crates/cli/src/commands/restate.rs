@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
-use x147_filing::{Restated, Restatement, VcFigures};
+use x147_filing::{Difference, Restated, Restatement, VcFigures};
 use x147_report::figures::Instant;
 use x147_report::words;
 
@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{self, Format};
 
-/// List each VC whose figures have changed since a period was filed, and the deliveries that changed them
+/// List the credits, verdicts, terms and VCs that have changed since a period was filed, and the deliveries that changed them
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -51,7 +51,21 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result {
             found.changed_settings.join(", ")
         ));
     }
+    let differences = found.differences.iter().map(|Difference { what, filed, now }| {
+        let [filed, now] =
+            [filed, now].map(|it| it.as_deref().unwrap_or("none").replace('\u{a0}', " "));
+        output::harmless(&format!("{what}: filed as {filed}, now {now}"), &[]).to_string()
+    });
+    if arguments.format == Format::Table {
+        lines.extend(differences);
+    } else {
+        // The rows are of VCs alone, and no rows must not pass for no change.
+        differences.for_each(|line| output::warn(&line));
+    }
     lines.push(match vcs.len() {
+        0 if !found.differences.is_empty() => {
+            "Each VC's own figures are as they were filed.".to_owned()
+        }
         0 => "No VC's figures have changed.".to_owned(),
         count => format!("The figures of {} have changed.", output::counted(count as u64, "VC")),
     });

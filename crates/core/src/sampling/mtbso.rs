@@ -8,6 +8,7 @@ use super::conditions::{
 use super::exact::Bounds;
 use super::plan::{Planner, scheduled};
 use super::test::{Test, counts};
+use crate::Edition;
 use crate::marks::{Marks, State};
 use crate::time::{Duration, Interval, MICROSECOND};
 use crate::timeline::{Segment, clip};
@@ -74,7 +75,12 @@ impl Counters {
     }
 
     /// From one VC's field `tests`, in order. Those outside its `scheduled` time are left out.
-    pub fn of_tests(tests: &[Test], scheduled: &[Interval], prior: Option<Duration>) -> Self {
+    pub fn of_tests(
+        tests: &[Test],
+        scheduled: &[Interval],
+        prior: Option<Duration>,
+        edition: Edition,
+    ) -> Self {
         let mut counters = Self::default();
         let mut intervals: BTreeMap<u32, (Vec<&Test>, Option<&Test>)> = BTreeMap::new();
         let mut latest = None;
@@ -92,7 +98,7 @@ impl Counters {
                 }
             }
         }
-        let mut spans = Vec::new();
+        let (mut spans, mut given_up, mut completed) = (Vec::new(), Vec::new(), Vec::new());
         for (samples, follow_up) in intervals.into_values() {
             let Some(span) = samples.iter().map(|test| test.span).reduce(Interval::hull) else {
                 continue;
@@ -107,9 +113,20 @@ impl Counters {
             let unbroken = std::iter::zip(&samples, next)
                 .all(|(test, next)| (next.span.start - test.span.end).abs() <= LEEWAY);
             counters.unmet.require(Condition::Consecutive, unbroken);
-            counters.total += span.len();
+            if ran_out { &mut completed } else { &mut given_up }.push(span.len());
             spans.push(span);
         }
+        // I.3 counts the intervals as they were chosen. One that was given up is taken to be as long as the shortest that was not.
+        let chosen = completed
+            .iter()
+            .copied()
+            .min()
+            .filter(|_| edition > Edition::FIRST)
+            .unwrap_or_default();
+        counters.total = completed
+            .into_iter()
+            .chain(given_up.into_iter().map(|length| length.max(chosen)))
+            .sum();
         spans.sort_unstable();
         let disjoint = spans.windows(2).all(|pair| pair[0].end <= pair[1].start);
         counters.unmet.require(Condition::Disjoint, disjoint);
@@ -275,7 +292,7 @@ mod tests {
     }
 
     fn count(intervals: &[&str]) -> Counters {
-        Counters::of_tests(&tests(intervals), &[Interval::ALWAYS], Some(MINUTE))
+        Counters::of_tests(&tests(intervals), &[Interval::ALWAYS], Some(MINUTE), Edition::CURRENT)
     }
 
     #[test]
@@ -322,7 +339,9 @@ mod tests {
         assert_eq!(unmet(&["++++++|+", "++++++"]), "follow_ups");
         assert_eq!(unmet(&[&"+".repeat(289), "++++++"]), "interval_length,disjoint");
         let three_hours = tests(&[&"+".repeat(36)]);
-        let with = |prior| Counters::of_tests(&three_hours, &[Interval::ALWAYS], prior).unmet;
+        let with = |prior| {
+            Counters::of_tests(&three_hours, &[Interval::ALWAYS], prior, Edition::CURRENT).unmet
+        };
         assert!(with(Some(HOUR - MICROSECOND)).is_empty());
         assert_eq!(
             [with(Some(HOUR)), with(None)].map(|unmet| unmet.to_string()),
@@ -349,7 +368,7 @@ mod tests {
                     Test { span, state, interval: Some(id), follow_up: number == samples }
                 }));
             }
-            let slow = Counters::of_tests(&taken, &scheduled(&timeline).collect::<Vec<_>>(), None);
+            let slow = Counters::of_tests(&taken, &scheduled(&timeline).collect::<Vec<_>>(), None, Edition::CURRENT);
             prop_assert_eq!(Counters::of_timeline(&timeline, &mut planner, None), slow);
         }
     }

@@ -1,10 +1,12 @@
 //! What has changed since a period was filed.
 
 mod blame;
+mod verdicts;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use verdicts::Difference;
 use x147_assess::history::Vc;
 use x147_assess::history::visit::{self, Labels, Visitor};
 use x147_assess::view::View;
@@ -13,7 +15,8 @@ use x147_core::period::Period;
 use x147_core::table::Table;
 use x147_core::time::{Interval, Timestamp};
 use x147_core::timeline::{Segment, sweep};
-use x147_report::figures::Network;
+use x147_report::Staged;
+use x147_report::figures::{Network, Report};
 use x147_sql::Engine;
 use x147_store::catalog::Role;
 use x147_store::partition::Partition;
@@ -21,8 +24,8 @@ use x147_store::{Error, Result};
 
 use crate::figures::VcFigures;
 use crate::filings::latest_filed;
-use crate::recipe::{current, recipe, settings};
-use crate::rows;
+use crate::recipe::{Recipe, current, recipe, settings};
+use crate::{gather, rows};
 
 /// How many VCs' filed timelines are held at once.
 const AT_ONCE: u64 = 250_000;
@@ -41,6 +44,8 @@ pub struct Restatement {
     pub awaits_run: Option<String>,
     /// The largest change of availability first.
     pub vcs: Vec<Restated>,
+    /// Credits, verdicts, incidents, terms and the figures of groups, in that order.
+    pub differences: Vec<Difference>,
 }
 
 #[derive(Debug)]
@@ -160,8 +165,20 @@ fn changes(
     Ok(changed)
 }
 
+/// Empty for a customer who now has no VC in the period.
+fn figures(recipe: &Recipe) -> crate::Result<Report> {
+    if recipe.customer.is_some() && rows::network(&recipe.session, &recipe.period)?.vcs == 0 {
+        return Ok(Report { customer: recipe.customer.clone(), ..Report::default() });
+    }
+    Ok(gather::gather(recipe, &mut Staged::scratch(&recipe.session.pipeline().timezone, false)?)?.0)
+}
+
 /// Compares the latest filing of a period with today's data and pipeline.
-pub fn restate(engine: &Engine, period: &str, customer: Option<&str>) -> Result<Restatement> {
+pub fn restate(
+    engine: &Engine,
+    period: &str,
+    customer: Option<&str>,
+) -> crate::Result<Restatement> {
     let now = current(engine, None, customer)?;
     let period = Period::parse_at(period, &now.pipeline().timezone, Timestamp::now())?;
     let Some(filed) = latest_filed(engine, &period, customer)? else {
@@ -169,7 +186,7 @@ pub fn restate(engine: &Engine, period: &str, customer: Option<&str>) -> Result<
         return Err(Error::Refused(format!(
             "no report of {} has been filed{whose}. `x147 report --final` files one, and the SQL table `filings` lists them",
             period.name()
-        )));
+        )).into());
     };
     let then = recipe(engine, &filed.manifest, filed.record.rules)?;
     let (before, after) = (settings(then.session.pipeline()), settings(now.pipeline()));
@@ -193,15 +210,20 @@ pub fn restate(engine: &Engine, period: &str, customer: Option<&str>) -> Result<
     let mut vcs: Vec<_> = changed.into_iter().map(restated).collect();
     let size = |vc: &Restated| vc.change().map_or(f64::INFINITY, f64::abs);
     vcs.sort_by(|a, b| size(b).total_cmp(&size(a)));
+    let (release, rules, earlier) = Default::default();
+    let now =
+        Recipe { session: now, period, customer: then.customer.clone(), rules, release, earlier };
+    let (as_filed, today) = (figures(&then)?, figures(&now)?);
     Ok(Restatement {
-        period: period.name().to_owned(),
+        period: now.period.name().to_owned(),
         filed_at: filed.filing.filed_at,
         filed_snapshot: filed.filing.snapshot,
-        snapshot: now.snapshot(),
-        filed: rows::network(&then.session, &then.period)?,
-        now: rows::network(&now, &period)?,
+        snapshot: now.session.snapshot(),
+        differences: verdicts::differences((&as_filed, &before), (&today, &after)),
+        filed: as_filed.network,
+        now: today.network,
         changed_settings,
-        awaits_run: now.awaits_run(),
+        awaits_run: now.session.awaits_run(),
         vcs,
     })
 }

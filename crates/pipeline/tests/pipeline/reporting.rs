@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use x147_core::sla::{Basis, Cycle};
+use x147_core::Edition;
+use x147_core::sla::{Basis, Unit};
 use x147_core::time::{HOUR, MINUTE};
 use x147_pipeline::{Pipeline, PipelineError};
 
@@ -33,9 +34,12 @@ slas:
     .unwrap();
     let stored = Pipeline::from_json(&written.to_json(), written.folder.clone()).unwrap();
     for pipeline in [written, stored] {
-        let (terms, window) = (pipeline.slas["Gold"].terms(), &pipeline.recurring_maintenance()[0]);
-        assert_eq!((terms.basis, terms.cycle), (Basis::Worst, Cycle::Month));
-        assert_eq!(terms.fee.unwrap().to_string(), "1200.100");
+        let (terms, window) = (
+            pipeline.slas["Gold"].terms(0.0, Edition::CURRENT),
+            &pipeline.recurring_maintenance()[0],
+        );
+        assert_eq!((terms.basis, terms.cycle.unit), (Basis::Worst, Unit::Month));
+        assert_eq!(pipeline.to_json()["slas"]["Gold"]["fee"], "1200.100");
         let limit = terms.longest_outage.unwrap();
         assert_eq!((limit.max, limit.credit.to_string()), (4 * HOUR, "0.025".to_owned()));
         assert_eq!(window.select["ring"], "007");

@@ -65,7 +65,7 @@ pub fn daily_availability(days: &[Day], span: Interval, zone: &Zone) -> Chart {
         (!unseen.is_empty(), (PALE_GREY, "not observed")),
     ];
     let legend = legend.into_iter().filter(|(shown, _)| *shown).map(|(_, key)| key).collect();
-    let caption = "Bars hang from 100%, on a scale of nines.";
+    let caption = "Bars hang from 100%. Each step down is ten times the downtime.";
     Chart { left, below: ticks(span, zone), legend, ..plot.chart("Daily availability", caption) }
 }
 

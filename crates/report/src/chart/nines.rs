@@ -21,5 +21,5 @@ pub fn nines(distribution: &Distribution) -> Chart {
     }
     plot.rule(1.0, GREY);
     let caption = "Each VC is counted under the highest level that it reached.";
-    Chart { gutter: 0.0, below, inside, ..plot.chart("VCs by availability, in nines", caption) }
+    Chart { gutter: 0.0, below, inside, ..plot.chart("VCs by availability", caption) }
 }

@@ -144,13 +144,19 @@ pub fn provenance(Source { report, zone }: &Source) -> Section {
         Some(_) => "the hash of every file of this statement",
     };
     let facts = [
-        ("Data", format!("Snapshot {} of the lake, committed {committed}", provenance.snapshot)),
+        (
+            "Data",
+            format!(
+                "Version {} of the stored records (x147 calls it a snapshot), as of {committed}",
+                provenance.snapshot
+            ),
+        ),
         ("Rules (SHA-256)", provenance.rules_sha256.clone()),
         ("Software", format!("x147 {}", provenance.x147)),
         (
             "Verification",
             format!(
-                "manifest.json holds {hashes}. The command x147 verify recomputes the figures from the same snapshot."
+                "manifest.json holds {hashes}. The command x147 verify recomputes the figures from the same records, and with --offline checks the files without them."
             ),
         ),
     ];

@@ -2,11 +2,26 @@
 
 use super::{Block, Cell, Section, Source, Table};
 use crate::chart::{nines, timelines};
-use crate::figures::Percentile;
-use crate::words::{FINE, counted, grouped, listed, ratio};
+use crate::figures::{Percentile, Report};
+use crate::words::{FINE, chosen, counted, grouped, listed, ratio};
 
-pub fn rank(Percentile { percent, availability }: &Percentile) -> String {
-    format!("{percent}% were at or below {}", ratio(Some(*availability), FINE))
+/// The share of VCs at or below each availability under 100%, ties included.
+pub fn ranks<'a>(
+    report: &Report,
+    percentiles: impl Iterator<Item = &'a Percentile>,
+) -> Vec<String> {
+    let rank = |rank: &Percentile| {
+        let share = (rank.vcs as f64 / report.network.vcs_measured as f64 * 1e3).round() / 1e3;
+        format!(
+            "{} ({}) were at or below {}",
+            chosen(share),
+            grouped(rank.vcs),
+            ratio(Some(rank.availability), FINE)
+        )
+    };
+    let mut ranks: Vec<_> = percentiles.filter(|rank| rank.availability < 1.0).map(rank).collect();
+    ranks.dedup();
+    ranks
 }
 
 pub fn worst(source: &Source) -> Section {
@@ -21,16 +36,16 @@ pub fn worst(source: &Source) -> Section {
                 some => grouped(some),
             }
         );
-        let ranks: Vec<_> =
-            report.percentiles.iter().filter(|rank| rank.availability < 1.0).map(rank).collect();
+        let ranks = ranks(report, report.percentiles.iter());
         if !ranks.is_empty() {
             text += &format!(" Counting from the worst, {}.", listed(&ranks));
         }
         blocks.extend([Block::Text(text), Block::Chart(nines(&report.distribution))]);
     }
     let percentiles = Table::of("Percentiles", &report.percentiles)
-        .numbers("Share of VCs", |rank| Cell::chosen(Some(rank.percent / 100.0)))
-        .numbers("At or below", |rank| Cell::availability(Some(rank.availability)));
+        .numbers("Percentile", |rank| Cell::chosen(Some(rank.percent / 100.0)))
+        .numbers("Availability", |rank| Cell::availability(Some(rank.availability)))
+        .numbers("VCs at or below", |rank| Cell::count(rank.vcs));
     blocks.extend(percentiles.workbook_only().block());
     let table = Table::of("Worst VCs", &report.worst_vcs)
         .names("VC", |vc| Cell::text(&vc.vc_id))

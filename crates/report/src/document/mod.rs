@@ -3,6 +3,8 @@
 
 mod basis;
 mod circuits;
+mod conclusions;
+mod contracts;
 mod doubts;
 mod methods;
 mod outages;
@@ -14,6 +16,7 @@ use serde::Serialize;
 use x147_core::time::Interval;
 use x147_core::zone::Zone;
 
+pub use self::conclusions::conclusions;
 pub use self::table::{Cell, Table, Typed};
 use crate::chart::Chart;
 use crate::figures::Report;
@@ -80,7 +83,8 @@ impl Document {
             summary::months(&source),
             basis::sampling(&source),
             promises::portions(&source),
-            promises::slas(&source),
+            contracts::slas(&source),
+            promises::services(&source),
             circuits::worst(&source),
             circuits::breakdowns(&source),
             outages::outages(&source),
@@ -95,7 +99,9 @@ impl Document {
         sections.retain(|section| !section.blocks.is_empty());
         let period = words::title(&report.period, zone);
         let (title, subject) = match &report.customer {
-            Some(customer) => ("Availability statement", format!("{customer}, {period}")),
+            Some(customer) => {
+                ("Availability statement", format!("{}, {period}", words::name(customer)))
+            }
             None => ("Network availability report", period),
         };
         let (dates, provenance) = (words::dates(&report.period, zone), &report.provenance);
@@ -108,7 +114,7 @@ impl Document {
             title: format!("{title}{}", if report.what_if.is_empty() { "" } else { " (what if)" }),
             subject,
             dates: format!("{dates}. {}", doubts::standard(report)),
-            footer: format!("x147 {}, snapshot {}", provenance.x147, provenance.snapshot),
+            footer: format!("x147 {}, data version {}", provenance.x147, provenance.snapshot),
             headline: summary::headline(&source),
             sections,
         }

@@ -68,7 +68,7 @@ pub fn incidents(Source { report, zone }: &Source) -> Section {
             false => Cell::judged(incident.rules.join(", "), Verdict::Fail),
         })
         .if_any()
-        .note("The duration is that of the longest outage. A VC for which the inventory gives no users counts as one user. incidents.csv lists every incident.");
+        .note("The duration is that of the longest outage. An incident that began before the period counts from its true start. A VC for which the inventory gives no users counts as one user. incidents.csv lists every incident.");
     let blocks = [Some(Block::Text(finding)), rules.block(), largest.block()];
     let blocks = blocks.into_iter().flatten().filter(|_| incidents.count > 0).collect();
     Section { title: "Incidents", blocks }

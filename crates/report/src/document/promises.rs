@@ -1,8 +1,7 @@
-//! Portions against their objectives, and contracts against their terms.
+//! Portions against their objectives, and protected services against what their members promise.
 
-use super::{Block, Cell, Section, Source, Table};
-use crate::figures::{Objective, Portion, Sla, Verdict};
-use crate::words::grouped;
+use super::{Cell, Section, Source, Table};
+use crate::figures::{Objective, Portion};
 
 fn name(portion: &Portion) -> Cell {
     Cell::text(portion.portion.as_deref().unwrap_or("(no portion)"))
@@ -34,7 +33,7 @@ pub fn portions(Source { report, .. }: &Source) -> Section {
         .names("Portion", name)
         .numbers("Outages", |p| Cell::count(p.network.outages))
         .numbers("MTTSR", |p| Cell::duration(p.network.mttsr_s))
-        .numbers("MTBSO", |p| Cell::duration(p.network.mtbso_s))
+        .numbers("MTBSO", |p| Cell::beside(p.network.mtbso_s, p.mtbso_objective.map(|o| o.value)))
         .numbers("MTBSO objective", |p| Cell::duration(p.mtbso_objective.map(|o| o.value)))
         .if_any()
         .words("Result", |p| verdict(p.mtbso_objective))
@@ -51,67 +50,16 @@ pub fn portions(Source { report, .. }: &Source) -> Section {
     Section { title: "Connection portions", blocks: blocks.into_iter().flatten().collect() }
 }
 
-fn cycle(sla: &Sla) -> Cell {
-    let part = sla.met.is_some() && sla.credit_ratio.is_none();
-    Cell::text(if part { format!("{} (part)", sla.cycle) } else { sla.cycle.clone() })
-}
-
-fn missed(sla: &Sla) -> Cell {
-    let term = |breach: &String| match breach.as_str() {
-        "outages" => "outage count".to_owned(),
-        "longest_outage" => "outage length".to_owned(),
-        other => other.to_owned(),
-    };
-    match sla.met {
-        None => Cell::judged("Not observed", Verdict::Undecided),
-        Some(true) => Cell::judged("Met", Verdict::Pass),
-        Some(false) => {
-            let terms: Vec<_> = sla.breaches.iter().map(term).collect();
-            Cell::judged(format!("Missed: {}", terms.join(", ")), Verdict::Fail)
-        }
-    }
-}
-
-pub fn slas(Source { report, .. }: &Source) -> Section {
-    let slas = &report.slas;
-    let outcomes = [(Some(true), "met"), (Some(false), "missed"), (None, "not observed")].map(
-        |(met, word)| {
-            let count = slas.iter().filter(|sla| sla.met == met).count();
-            (count > 0).then(|| format!("{} {word}", grouped(count)))
-        },
-    );
-    let outcomes: Vec<_> = outcomes.into_iter().flatten().collect();
-    let finding =
-        format!("Each contract is judged in each of its billing cycles: {}.", outcomes.join(", "));
-    let service = Table::of("Service delivered", slas)
-        .names("Contract", |sla| Cell::text(&sla.sla))
-        .words("Cycle", cycle)
-        .numbers("VCs", |sla| Cell::count(sla.vcs))
-        .words("Basis", |sla| Cell::text(&sla.basis))
-        .numbers("Target", |sla| Cell::chosen(Some(sla.target)))
-        .numbers("Availability", |sla| Cell::availability(sla.availability))
-        .numbers("Coverage", |sla| Cell::coverage(sla.coverage))
-        .numbers("E.860", |sla| Cell::availability(sla.service_availability))
-        .numbers("Budget left", |sla| Cell::duration(sla.budget_left_s))
-        .note("The basis is the average of the contract's VCs, or the worst of them. E.860 is the ITU-T's service availability, which also charges each partial fault by its degradation. The budget is the outage time that the target allows a VC.");
-    let credits = Table::of("Results and credits", slas)
-        .names("Contract", |sla| Cell::text(&sla.sla))
-        .words("Cycle", cycle)
-        .numbers("Outages", |sla| Cell::count(sla.most_outages))
-        .numbers("Limit", |sla| sla.outages_allowed.map_or_else(Cell::none, Cell::count))
-        .if_any()
-        .numbers("Longest", |sla| Cell::duration(Some(sla.longest_outage_s)))
-        .numbers("Limit", |sla| Cell::duration(sla.longest_allowed_s))
-        .if_any()
-        .names("Result", missed)
-        .numbers("Credit", |sla| Cell::chosen(sla.credit_ratio))
-        .if_any()
-        .numbers("Amount", |sla| Cell::money(sla.credit.as_deref()))
-        .if_any()
-        .words("", |sla| Cell::name(sla.credit.as_ref().and(sla.currency.as_deref())))
-        .if_any()
-        .note("Outages are the most that any one VC had. A credit is a share of the cycle's fee, and is settled only for a whole cycle.");
-    let blocks =
-        [(!slas.is_empty()).then_some(Block::Text(finding)), service.block(), credits.block()];
-    Section { title: "Service level agreements", blocks: blocks.into_iter().flatten().collect() }
+pub fn services(Source { report, .. }: &Source) -> Section {
+    let table = Table::of("Services", &report.services)
+        .names("Service", |it| Cell::text(if it.name == it.service { it.name.clone() } else { format!("{}/{}", it.service, it.name) }))
+        .numbers("Members", |it| Cell::count(it.members))
+        .words("Needs", |it| Cell::text(&it.needs))
+        .numbers("Availability", |it| Cell::availability(it.availability))
+        .numbers("If independent", |it| Cell::availability(it.independent_availability))
+        .numbers("Coverage", |it| Cell::coverage(it.coverage))
+        .numbers("Outages", |it| Cell::count(it.outages))
+        .numbers("No spare", |it| Cell::duration(Some(it.no_spare_s)))
+        .note("A service is available while as many of its members are as it needs. “If independent” is what the members' own figures predict if no failure is shared; a protected service that falls short of it has a shared risk. With no spare, one more failure would have stopped it.");
+    Section { title: "Protected services", blocks: table.block().into_iter().collect() }
 }

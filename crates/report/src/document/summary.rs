@@ -20,7 +20,7 @@ pub fn headline(Source { report, .. }: &Source) -> Vec<Stat> {
     let worst = match report.worst_vcs.first() {
         Some(vc) if vc.coverage < 1.0 => Some(format!(
             "{}, coverage {}",
-            words::clipped(&vc.vc_id, 40),
+            words::name(&words::clipped(&vc.vc_id, 40)),
             ratio(Some(vc.coverage), COARSE)
         )),
         Some(vc) => Some(words::clipped(&vc.vc_id, 40)),
@@ -58,13 +58,10 @@ fn finding(report: &Report) -> String {
             counted(network.vcs, "virtual connection")
         ),
     };
-    let lowest: Vec<_> = report
-        .percentiles
-        .iter()
-        .take(2)
-        .filter(|rank| rank.percent < 50.0 && rank.availability < 1.0)
-        .map(super::circuits::rank)
-        .collect();
+    let lowest = super::circuits::ranks(
+        report,
+        report.percentiles.iter().take(2).filter(|rank| rank.percent < 50.0),
+    );
     let lowest = if lowest.is_empty() {
         String::new()
     } else {
@@ -87,6 +84,8 @@ pub fn summary(source: &Source) -> Section {
             report.what_if.join(", ")
         )));
     }
+    let conclusions = Some(super::conclusions(report)).filter(|all| !all.is_empty());
+    blocks.extend(conclusions.map(Block::Facts));
     blocks.extend(super::doubts::warning(report));
     match network.coverage {
         _ if network.availability.is_none() && report.sampling.network.is_some() => {

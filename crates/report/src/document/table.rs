@@ -109,6 +109,11 @@ impl Cell {
         seconds.map_or_else(Self::none, |s| Self::new(words::duration(s), Typed::Seconds(s)))
     }
 
+    /// A length of time that is held against `limit`.
+    pub fn beside(seconds: Option<f64>, limit: Option<f64>) -> Self {
+        seconds.map_or_else(Self::none, |s| Self::new(words::beside(s, limit), Typed::Seconds(s)))
+    }
+
     pub fn time(instant: Instant, zone: &Zone) -> Self {
         Self::new(words::local(instant, zone), Typed::Time(instant))
     }

@@ -69,6 +69,11 @@ pub struct Report {
     pub incidents: Incidents,
     /// The rows of `sla(period)`.
     pub slas: Vec<Sla>,
+    /// The sums of their credits.
+    pub owed: Vec<Owed>,
+    /// Lowest availability first.
+    pub services: Vec<Service>,
+    pub earlier: Earlier,
     /// X.147 Appendix I, where the period has test results.
     pub sampling: Sampling,
     /// Of the sources that are judged by a consecutive-interval rule.
@@ -131,6 +136,25 @@ pub struct Time {
     pub maintenance_s: f64,
 }
 
+/// What had been filed when the report was written.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Earlier {
+    /// The filing of the same period that this report replaces.
+    pub replaces: Option<EarlierFiling>,
+    /// The filing of the period before.
+    pub previous: Option<EarlierFiling>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct EarlierFiling {
+    /// `2026-10-05`, in the pipeline's time zone.
+    pub filed_on: String,
+    pub manifest_sha256: String,
+    pub availability: Option<f64>,
+    /// The pipeline's keys that decide the method, and that differ from its.
+    pub changed_settings: Vec<String>,
+}
+
 /// The network over another period.
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct Part {
@@ -150,6 +174,8 @@ pub struct Day {
 pub struct Percentile {
     /// 5 is the availability that the worst 5% of measured VCs did not exceed.
     pub percent: f64,
+    /// How many were at or below it, which ties can make more than that.
+    pub vcs: u64,
     pub availability: f64,
 }
 
@@ -220,7 +246,7 @@ pub struct Cause {
     pub unavailable_s: f64,
 }
 
-/// Outages that started together. `incidents.csv` has them all.
+/// Outages that started together. `incidents.csv` has them all. One that began before the period counts from its true start.
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct Incidents {
     /// How soon after an incident's first outage another must start to belong to it.

@@ -57,13 +57,15 @@ pub struct Route {
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct Sla {
     pub sla: String,
-    /// The month, quarter or year.
+    /// The value of the contract's `each` that this row judges.
+    pub subject: Option<String>,
+    /// The month, quarter or year, or `START/END` if it does not start on the 1st.
     pub cycle: String,
     /// The part of the cycle that lies in the period.
     pub start: Instant,
     pub end: Instant,
     pub vcs: u64,
-    /// `average` or `worst`.
+    /// `average`, `worst` or `time`.
     pub basis: String,
     pub target: f64,
     /// On that basis, as are the bounds.
@@ -83,13 +85,51 @@ pub struct Sla {
     pub budget_s: Option<f64>,
     /// Negative when overspent.
     pub budget_left_s: Option<f64>,
-    /// Null if nothing was observed.
+    /// Null if nothing was observed, or too little to decide.
     pub met: Option<bool>,
-    /// Of `availability`, `outages` and `longest_outage`.
+    /// Of `availability`, `downtime`, `outages`, `longest_outage`, `mean_repair` and `chronic`.
     pub breaches: Vec<String>,
-    /// The share of the fee owed. Null for part of a cycle, or if nothing was observed.
+    /// The share of the fee owed. Null for part of a cycle, or while availability is not decided.
     pub credit_ratio: Option<f64>,
     /// The money owed, as an exact decimal.
     pub credit: Option<String>,
     pub currency: Option<String>,
+    /// Whether the period holds all of the cycle.
+    pub whole_cycle: bool,
+    /// Coverage is under the least required, and the bounds lie on both sides of the target.
+    pub undecided: bool,
+    /// The time that was not credited, for the average VC or the worst.
+    pub downtime_s: f64,
+    pub mean_repair_s: Option<f64>,
+    /// The share of the fee that each of `breaches` earns.
+    pub breach_credits: Vec<f64>,
+    /// The most that those may add up to.
+    pub cap: f64,
+    /// As an exact decimal.
+    pub fee: Option<String>,
+}
+
+/// The sum of the credits in one currency.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct Owed {
+    pub currency: Option<String>,
+    /// As an exact decimal.
+    pub amount: String,
+}
+
+/// A row of `services(period)`.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct Service {
+    pub service: String,
+    pub name: String,
+    pub members: u64,
+    /// A number, a share or `all`.
+    pub needs: String,
+    pub availability: Option<f64>,
+    /// What it would be if the members failed independently.
+    pub independent_availability: Option<f64>,
+    pub coverage: Option<f64>,
+    pub outages: u64,
+    pub unavailable_s: f64,
+    pub no_spare_s: f64,
 }

@@ -41,9 +41,9 @@ pub const FUNCTIONS: &[Scalar] = &[
     Scalar {
         signature: Signature {
             name: "breach_probability",
-            parameters: &["mttf", "mttr", "term", "guarantee"],
-            about: "The chance that a circuit which starts available is less available than `guarantee` over the term. The three times are numbers in any one unit.",
-            example: "SELECT vc_id, breach_probability(mtbso_s, mttsr_s, 90 * 86400, 0.999) FROM vc_availability('2026-Q3')",
+            parameters: &["mttf", "mttr", "term", "guarantee", "failures?"],
+            about: "The chance that a circuit which starts available is less available than `guarantee` over the term. The three times are numbers in any one unit. Given the number of `failures` that the two means come from, it allows for how rough they are.",
+            example: "SELECT vc_id, breach_probability(mtbso_s, mttsr_s, 90 * 86400, 0.999, failures) FROM vc_availability('2026-Q3')",
         },
         returns: || DataType::Float64,
         invoke: |_, arguments| of_contract(arguments, Contract::breach_probability),
@@ -51,7 +51,7 @@ pub const FUNCTIONS: &[Scalar] = &[
     Scalar {
         signature: Signature {
             name: "safe_guarantee",
-            parameters: &["mttf", "mttr", "term", "risk"],
+            parameters: &["mttf", "mttr", "term", "risk", "failures?"],
             about: "The highest guarantee whose `breach_probability` is at most `risk`.",
             example: "SELECT safe_guarantee(4380, 4, 2160, 0.05)",
         },
@@ -144,6 +144,9 @@ fn of_contract(
 ) -> Result<ArrayRef> {
     let rows = each_row(arguments, |row| {
         Contract::new(row[0], row[1], row[2])
+            .and_then(|contract| {
+                row.get(4).map_or(Ok(contract), |seen| contract.estimated_from(*seen))
+            })
             .and_then(|contract| figure(contract, row[3]))
             .map_err(refused)
     })?;

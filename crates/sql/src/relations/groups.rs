@@ -18,7 +18,7 @@ use x147_run::Argument;
 use x147_store::names::NameId;
 use x147_store::{Error, Result, columns};
 
-use super::parts::{self, Parts, Piece};
+use super::parts::{Parts, Piece};
 use super::{Native, records};
 use crate::functions::totals;
 use crate::scan::Relation;
@@ -124,7 +124,7 @@ fn add_up(
     let (mut everyone, mut groups) = (Group::default(), HashMap::<Value, Group>::default());
     let mut stretches = Vec::new();
     history.each(ids, |vc| {
-        parts::marked(&vc, &mut timeline);
+        vc.marked(&mut timeline);
         let (name, timeline) = (history.names.name(vc.id), timeline.segments());
         let Some(column) = by.first() else {
             everyone.add(parts, name, timeline);

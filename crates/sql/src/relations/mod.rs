@@ -11,6 +11,8 @@ mod outages;
 mod parts;
 pub mod periods;
 pub mod records;
+mod schedules;
+mod services;
 mod sla;
 mod unlisted;
 mod vc_availability;
@@ -36,6 +38,8 @@ pub const NATIVES: &[&[Native]] = &[
     blocks::NATIVES,
     unlisted::NATIVES,
     lake::NATIVES,
+    schedules::NATIVES,
+    services::NATIVES,
     sla::NATIVES,
     error_performance::NATIVES,
 ];

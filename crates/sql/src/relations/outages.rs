@@ -6,8 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::DataType;
 use x147_assess::evidence::tickets::TicketsByVc;
-use x147_assess::history::visit::{self, Labels, Visitor};
-use x147_assess::history::{self, History, Vc};
+use x147_assess::history::{self, History, Vc, visit};
 use x147_assess::incidents::Impacts;
 use x147_assess::view::View;
 use x147_core::incident::Incident;
@@ -15,7 +14,6 @@ use x147_core::tally::{Outage, Tally};
 use x147_core::time::Duration;
 use x147_core::timeline::Segment;
 use x147_run::Argument;
-use x147_store::partition::Partition;
 use x147_store::{Result, columns};
 
 use super::{Native, periods};
@@ -105,24 +103,10 @@ fn outages(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
     Ok(relation.divisible())
 }
 
-struct Weighing(Impacts, Duration);
-
-impl Visitor for Weighing {
-    fn columns(&self) -> Vec<String> {
-        vec![Impacts::COLUMN.to_owned()]
-    }
-
-    fn visit(&mut self, vc: &Vc, labels: &Labels) -> Result<()> {
-        self.0.add(vc, labels, &outages_of(vc, self.1))
-    }
-}
-
 fn incidents(view: &Arc<View>, arguments: &[Argument]) -> Result<Relation> {
     let (view, period) = (Arc::clone(view), super::period(view, arguments)?.interval());
     Ok(Relation::new(incident_batch(&[])?.schema(), move |_, emit| {
-        let weighing = Weighing(Impacts::new(&view.pipeline), view.pipeline.assess.bridge);
-        let Weighing(mut impacts, _) = visit::all(&view, period, &Partition::ALL, weighing)?;
-        emit(incident_batch(&impacts.incidents().collect::<Vec<_>>())?)
+        emit(incident_batch(&Impacts::load(&view, period)?.incidents().collect::<Vec<_>>())?)
     }))
 }
 

@@ -4,22 +4,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringArray};
-use x147_assess::history::Vc;
 use x147_assess::view::View;
 use x147_core::figures::Measure;
 use x147_core::marks::Marks;
 use x147_core::period::Period;
 use x147_core::time::Interval;
-use x147_core::timeline::{Segment, Timeline, clip};
+use x147_core::timeline::{Segment, clip};
 use x147_pipeline::Assess;
 use x147_run::Argument;
 use x147_store::{Error, Result, columns};
 
 /// A little over ten years of hours.
 const MOST_PARTS: usize = 100_000;
-
-/// Set here, and nowhere else, on scheduled time that was measured.
-const MEASURED: Marks = Marks(1 << 31);
 
 pub struct Parts {
     pub whole: Interval,
@@ -37,13 +33,6 @@ pub enum Piece {
     Mixed(usize, Measure),
 }
 
-/// Replaces `out` with the VC's timeline, marked for [`Parts::pieces`].
-pub fn marked(vc: &Vc, out: &mut Timeline) {
-    out.combine(vc.timeline, vc.evidence.measured(), |own, said| {
-        own | MEASURED.when(own.has(Marks::SCHEDULED) && !said.is_none())
-    });
-}
-
 impl Parts {
     /// `arguments` start with a period and a grain.
     pub fn new(view: &View, arguments: &[Argument]) -> Result<Self> {
@@ -52,7 +41,9 @@ impl Parts {
             None | Some(Argument::Null) => None,
             Some(Argument::Text(grain)) => Some(grain.parse()?),
             Some(_) => {
-                return Err(Error::Query("give the grain in single quotes, such as 'month'".into()));
+                return Err(Error::Query(
+                    "give the grain in single quotes, such as 'month'".into(),
+                ));
             }
         };
         let parts: Vec<_> = match grain {
@@ -92,21 +83,11 @@ impl Parts {
         ]
     }
 
-    fn measure(&self, segments: impl Iterator<Item = Segment>) -> Measure {
-        let mut measured = Default::default();
-        let measure = self.assess.measure(segments.inspect(|segment| {
-            if segment.marks.has(MEASURED) {
-                measured += segment.interval().len();
-            }
-        }));
-        Measure { measured, ..measure }
-    }
-
     pub fn steady(&self, part: usize, marks: Marks) -> Measure {
-        self.measure(std::iter::once(Segment::new(self.spans[part], marks)))
+        self.assess.measure_marked(std::iter::once(Segment::new(self.spans[part], marks)))
     }
 
-    /// Hands over, in order, the parts in which a [`marked`] timeline has scheduled time.
+    /// Hands over, in order, the parts in which a timeline from `Vc::marked` has scheduled time.
     pub fn pieces(&self, timeline: &[Segment], mut each: impl FnMut(Piece)) {
         let (mut part, mut rest) = (0, timeline);
         while let Some(segment) = rest.first() {
@@ -119,7 +100,7 @@ impl Parts {
                     each(Piece::Steady(first..part, segment.marks));
                 }
             } else {
-                let measure = self.measure(clip(rest, *span));
+                let measure = self.assess.measure_marked(clip(rest, *span));
                 if measure.tally.scheduled() > Default::default() {
                     each(Piece::Mixed(part, measure));
                 }

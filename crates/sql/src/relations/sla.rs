@@ -21,10 +21,15 @@ pub(super) const NATIVES: &[Native] = &[Native {
     },
     open: |view, arguments| {
         let (view, period) = (Arc::clone(view), super::period(view, arguments)?);
-        let places =
-            view.pipeline.slas.values().map(|sla| sla.terms().money_places()).max().unwrap_or(2);
+        let places = view
+            .pipeline
+            .slas
+            .values()
+            .map(|sla| sla.terms(0.0, view.edition).places)
+            .max()
+            .unwrap_or(2);
         Ok(Relation::new(batch(&[], places)?.schema(), move |_, emit| {
-            emit(batch(&sla::judge(&view, &period)?, places)?)
+            sla::judge(&view, period.interval(), &mut |cycles| emit(batch(&cycles, places)?))
         }))
     },
 }];
@@ -42,32 +47,45 @@ fn batch(rows: &[Cycle], places: u32) -> Result<RecordBatch> {
     };
     let credits = text(|row| row.settlement.credit.map(|money| money.to_string()));
     columns::batch([
-        ("sla", text(|row| Some(row.sla.clone()))),
+        ("sla", text(|row| Some(row.contract.name.clone()))),
         ("cycle", text(|row| Some(row.window.name.clone()))),
         ("start", columns::times(rows.iter().map(|row| row.window.span.start))),
         ("end", columns::times(rows.iter().map(|row| row.window.span.end))),
-        ("vcs", count(|row| Some(row.totals.vcs))),
-        ("basis", text(|row| Some(row.basis().to_owned()))),
-        ("target", number(|row| Some(row.terms.target.to_f64()))),
+        ("vcs", count(|row| Some(row.vcs))),
+        ("basis", text(|row| Some(row.contract.terms.basis.name().to_owned()))),
+        ("target", number(|row| Some(row.contract.terms.target.to_f64()))),
         ("availability", number(|row| row.service.availability)),
-        ("availability_low", number(|row| row.low)),
-        ("availability_high", number(|row| row.high)),
-        ("coverage", number(|row| row.totals.coverage())),
+        ("availability_low", number(|row| row.service.low)),
+        ("availability_high", number(|row| row.service.high)),
+        ("coverage", number(|row| row.service.coverage)),
         ("service_availability", number(|row| row.service_availability)),
-        ("worst_vc_id", text(|row| Some(row.totals.worst.as_ref()?.vc_id.clone()))),
+        ("worst_vc_id", text(|row| row.worst_vc_id.clone())),
         ("most_outages", count(|row| Some(row.service.most_outages))),
-        ("outages_allowed", count(|row| Some(row.terms.outages?.max))),
+        ("outages_allowed", count(|row| Some(row.contract.terms.outages?.max))),
         ("longest_outage_s", number(|row| Some(row.service.longest_outage.seconds()))),
-        ("longest_allowed_s", number(|row| Some(row.terms.longest_outage?.max.seconds()))),
+        ("longest_allowed_s", number(|row| Some(row.contract.terms.longest_outage?.max.seconds()))),
         ("budget_s", number(|row| row.settlement.budget_s)),
         ("budget_left_s", number(|row| row.settlement.budget_left_s)),
-        ("met", Arc::new(BooleanArray::from_iter(rows.iter().map(Cycle::is_met)))),
+        ("met", Arc::new(BooleanArray::from_iter(rows.iter().map(|row| row.settlement.met)))),
         (
             "breaches",
-            text(|row| Some(row.settlement.breaches.join(",")).filter(|list| !list.is_empty())),
+            text(|row| {
+                Some(Vec::from_iter(row.settlement.breaches.iter().map(|it| it.term)).join(","))
+                    .filter(|list| !list.is_empty())
+            }),
         ),
-        ("credit_ratio", number(Cycle::credit_ratio)),
+        ("credit_ratio", number(|row| row.settlement.credit_ratio?.to_string().parse().ok())),
         ("credit", cast(&credits, &DataType::Decimal128(28, places as i8))?),
-        ("currency", text(|row| row.currency.clone())),
+        ("currency", text(|row| row.contract.keys.currency.clone())),
+        ("subject", text(|row| row.subject.as_deref().map(String::from))),
+        (
+            "fee",
+            cast(
+                &text(|row| Some(row.service.fee?.to_string())),
+                &DataType::Decimal128(28, places as i8),
+            )?,
+        ),
+        ("downtime_s", number(|row| row.service.availability.map(|_| row.service.downtime_s))),
+        ("mean_repair_s", number(|row| row.service.mean_repair_s)),
     ])
 }

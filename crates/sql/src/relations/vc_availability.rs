@@ -13,7 +13,7 @@ use x147_run::Argument;
 use x147_store::names::NameId;
 use x147_store::{Result, columns};
 
-use super::parts::{self, Parts, Piece};
+use super::parts::{Parts, Piece};
 use super::{Native, periods};
 use crate::scan::Relation;
 use crate::signature::Signature;
@@ -54,6 +54,7 @@ pub fn figures(vcs: &[Measure]) -> Vec<(String, ArrayRef)> {
         ("failure_rate", number(Measure::failure_rate)),
         ("restoral_rate", number(Measure::restoral_rate)),
         ("measured_coverage", number(Measure::measured_coverage)),
+        ("unavailability", number(Measure::unavailability)),
     ];
     columns.map(|(name, column)| (name.to_owned(), column)).into()
 }
@@ -97,7 +98,7 @@ fn batch(
             places.push(part);
             measures.push(measure);
         };
-        parts::marked(&vc, &mut timeline);
+        vc.marked(&mut timeline);
         parts.pieces(timeline.segments(), |piece| match piece {
             Piece::Mixed(part, measure) => add(part, measure),
             Piece::Steady(range, marks) => {

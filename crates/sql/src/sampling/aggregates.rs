@@ -136,7 +136,7 @@ impl Summary for Mtbso {
                 }));
             }
             test::in_order(&mut tests);
-            Counters::of_tests(&tests, &[Interval::ALWAYS], None)
+            Counters::of_tests(&tests, &[Interval::ALWAYS], None, x147_core::Edition::CURRENT)
         };
         estimates::mtbso(&groups.iter().map(count).collect::<Vec<_>>())
     }

@@ -91,7 +91,8 @@ fn availability(view: &Arc<View>, given: &[Argument]) -> Result<Relation> {
 fn mtbso(view: &Arc<View>, given: &[Argument]) -> Result<Relation> {
     let period = relations::period(view, given)?.interval();
     let prior = arguments::duration("prior", &given[1])?;
-    let estimate = move |vc: Vc| Counters::of_tests(vc.tests, vc.scheduled, prior);
+    let edition = view.edition;
+    let estimate = move |vc: Vc| Counters::of_tests(vc.tests, vc.scheduled, prior, edition);
     per_vc(view, period, |test| test.interval.is_some(), estimate, estimates::mtbso)
 }
 

@@ -13,8 +13,7 @@ use crate::dice::Dice;
 use crate::folder::Folder;
 use crate::sheet::Sheet;
 
-const INVENTORY: &str =
-    "vc_id,from,to,kind,cir_bps,schedule,portion,customer,a_port,z_port,region,users,length_km";
+const INVENTORY: &str = "vc_id,from,to,kind,cir_bps,schedule,portion,customer,a_port,z_port,region,users,length_km,site,mrc";
 const STATUS: &str = "time,vc_id,origin,state";
 const ACCOUNTING: &str =
     "Circuit,Side,Start,offered_c,delivered_c,errored,setup_attempts,setup_failures";
@@ -58,7 +57,8 @@ fn inventory(vcs: &[Vc], sheet: &mut Sheet) -> io::Result<()> {
         sheet.text(if vc.watch == Watch::Calls { "svc" } else { "pvc" }).count(vc.cir_bps);
         sheet.text(if vc.business { "business" } else { "" }).text(vc.portion).text(vc.customer);
         sheet.text(&vc.ports[0]).text(&vc.ports[1]).text(vc.ends[1].region);
-        sheet.count(vc.users).count(vc.length_km()).end_row()
+        sheet.count(vc.users).count(vc.length_km());
+        sheet.text(vc.site()).count(vc.monthly_fee()).end_row()
     })
 }
 

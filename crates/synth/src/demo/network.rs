@@ -90,6 +90,22 @@ impl Vc {
         matches!(self.watch, Watch::Status | Watch::Frames)
     }
 
+    /// The hospital that it is one of two circuits to, if any. Both of Rostock's run along the same spur.
+    pub fn site(&self) -> &'static str {
+        match self.id.as_str() {
+            "HOSP-001" | "HOSP-004" => "Leipzig General",
+            "HOSP-002" | "HOSP-005" => "Rostock Clinic",
+            "HOSP-003" | "HOSP-006" => "Hamburg Harbour",
+            "HOSP-008" | "HOSP-009" => "Schwerin County",
+            "HOSP-007" | "HOSP-012" => "Magdeburg City",
+            _ => "",
+        }
+    }
+
+    pub fn monthly_fee(&self) -> u64 {
+        180 + 45 * self.cir_bps / 64_000
+    }
+
     /// Fibre follows roads and railways, so it is longer than the straight line.
     pub fn length_km(&self) -> u64 {
         let [a, z] = self.ends.map(|site| site.place);

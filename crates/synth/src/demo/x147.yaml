@@ -14,8 +14,8 @@ lake: lake                          # or s3://bucket/prefix
 timezone: Europe/Berlin             # for periods, schedules, and times with no offset
 
 sources:
-  # region, users and length_km are not x147's own columns, so they are kept as labels.
-  - {table: inventory, path: inventory.csv, types: {users: number, length_km: number}}
+  # region, users, length_km, site and mrc are not x147's own columns, so they are kept as labels.
+  - {table: inventory, path: inventory.csv, types: {users: number, length_km: number, mrc: number}}
 
   # STATUS messages for each circuit, and alarms that take down every circuit on a port.
   - table: status
@@ -72,6 +72,9 @@ report:
     rules:
       Notifiable: {duration: 30m, user_minutes: 600000}
 
+services:                           # also in SQL: SELECT * FROM services('2026-Q3')
+  hospitals: {by: site, needs: 1}   # each has two circuits, and either will do
+
 slas:                               # also in SQL: SELECT * FROM sla('2026-Q3')
   Bank premium:
     select: {customer: Coastal Savings Bank}
@@ -90,4 +93,20 @@ slas:                               # also in SQL: SELECT * FROM sla('2026-Q3')
     outages: {max: 6, credit: 2%}
     tiers: [{from: 0%, below: 99%, credit: 10%}]
     fee: 9600.00
+    currency: EUR
+  Hospital sites:
+    select: {customer: Regional Hospitals}
+    service: hospitals              # judges the sites, not their circuits
+    basis: worst
+    target: 99.99%
+    tiers: [{from: 5m, below: 4h, credit: 10%}, {from: 4h, credit: 30%}]   # by downtime
+    fee: {column: mrc}              # the sum of the circuits' own monthly fees
+    currency: EUR
+  Archive calls:
+    select: {customer: State Archives, kind: svc}
+    each: vc_id                     # each circuit is judged alone, and credited on its own fee
+    target: 99.5%
+    ignore_shorter_than: 1m
+    tiers: [{from: 0%, below: 99.5%, credit: 15%}]
+    fee: {column: mrc}
     currency: EUR

@@ -60,6 +60,15 @@ pub struct Arguments {
     /// The cable's, for each km [default: 100]
     #[arg(long, value_name = "FIT")]
     cable_fit_per_km: Option<f64>,
+    /// Work out the cable's rate from its history: this many failures, on --cable-km, in --cable-over
+    #[arg(long, value_name = "N", conflicts_with = "cable_fit_per_km", requires_all = ["cable_km", "cable_over"])]
+    cable_failures: Option<u32>,
+    /// The length of cable that was watched
+    #[arg(long, value_name = "KM", requires = "cable_failures")]
+    cable_km: Option<f64>,
+    /// For how long it was watched, such as 3y
+    #[arg(long, value_name = "TIME", value_parser = super::hours, requires = "cable_failures")]
+    cable_over: Option<Hours>,
     /// Mean time to repair equipment [default: 6h]
     #[arg(long, value_name = "TIME", value_parser = super::hours)]
     equipment_mttr: Option<Hours>,
@@ -101,6 +110,16 @@ pub fn run(arguments: &Arguments) -> Result {
     let document = arguments.file.as_deref().map(Document::load).transpose()?;
     let mut ring: Ring = document.as_ref().map(Document::read).transpose()?.unwrap_or_default();
     let flags = arguments.apply(&mut ring);
+    if let Arguments {
+        cable_failures: Some(failures),
+        cable_km: Some(km),
+        cable_over: Some(over),
+        ..
+    } = *arguments
+    {
+        ring.cable_fit_per_km =
+            x147_models::ring::cable_fit_per_km(failures, km, over).map_err(usage)?;
+    }
     let prediction = ring.predict().map_err(|error| match &document {
         Some(file) if !error.keys().iter().any(|key| flags.contains(&key.as_str())) => {
             in_file(file, &error)

@@ -1,5 +1,7 @@
 //! Tracing a VC's outages to the records behind them.
 
+mod service;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -133,7 +135,12 @@ pub fn explain(session: &Session, vc: &str, period: &str) -> Result<Explanation>
             ports: Vec::new(),
         },
     )?;
-    let Some(timeline) = &found.timeline else { return Err(no_such_vc(session, vc, &period)?) };
+    let Some(timeline) = &found.timeline else {
+        return match service::explain(&session.view, vc, &period)? {
+            Some(service) => Ok(service),
+            None => Err(no_such_vc(session, vc, &period)?),
+        };
+    };
     let mut outages = Vec::new();
     let tally = Tally::with_outages(timeline.iter().copied(), assess.bridge, |outage| {
         let cutoff =
