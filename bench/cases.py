@@ -124,6 +124,27 @@ def grain(bench: Bench) -> Iterator[Row]:
     yield Row("by month, against the year alone", "s", months.seconds, alone.seconds, at_most=1.5)
 
 
+def doubts(bench: Bench) -> Iterator[Row]:
+    """A quarter of status events for a million VCs: its doubts, and a contract for each VC."""
+    quarter = bench.generate("doubted", 1_000_000, "--table status --days 92 --mtbso 30d")
+    bench.x147(quarter, "run")
+
+    def count(function: str) -> Job:
+        done = bench.x147(
+            quarter, "sql", f"SELECT count(*) FROM {function}('{true_period(quarter)}')"
+        )
+        return Job(done.seconds, 0, done.peak_mib, 0)
+
+    ours, mean = bench.side_by_side(
+        lambda: count("doubts"), lambda: Job(bench.checked_query(quarter).seconds, 0, 0, 0)
+    )
+    yield Row("doubts, against the network's figure", "s", ours.seconds, mean.seconds, at_most=2)
+    with (quarter / "x147.yaml").open("a") as pipeline:
+        pipeline.write("slas: {Each: {target: 99.9%, each: vc_id}}\n")
+    peak_mib = count("sla").peak_mib
+    yield Row("each VC's contract: peak memory, against 2 GiB", "MiB", peak_mib, 2 * GIB, at_most=1)
+
+
 def status(bench: Bench) -> Iterator[Row]:
     """A quarter of status events for 5 million VCs, which must give the true figures. Run once."""
     job = bench.job(bench.generate("events", 5_000_000, "--table status --days 92 --mtbso 30d"))
@@ -168,6 +189,7 @@ CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
         memory,
         nights,
         grain,
+        doubts,
         status,
         scaling,
         cluster,
