@@ -111,6 +111,8 @@ fn an_outage_of_the_last_minutes_is_doubted_only_if_its_recovery_may_have_overta
     };
     assert!(doubts(&["23:56:00,down"]).is_empty());
     assert_eq!(doubts(&["23:55:42,up", "23:56:00,down"]), ["unended_outage,a,240"]);
+    let measured = with_blocks(&["23:55:42,up", "23:56:00,down"], |_| 1000);
+    assert_eq!(measured.doubts(DAY), ["unended_outage,a,240"]);
 }
 
 #[test]
@@ -124,6 +126,7 @@ fn a_prober_with_no_origin_is_doubted_where_another_file_has_replies() {
         Project::ran("sources: [{table: probes, path: 'p*.csv'}]", &files).doubts(DAY)
     };
     assert_eq!(doubts(&["10:00:00,1", "10:05:00,1"], "10:01:00,0"), ["conflicting_files,a,240"]);
+    assert_eq!(doubts(&["10:00:00,0", "10:05:00,0"], "10:01:00,1"), ["conflicting_files,a,300"]);
     assert!(doubts(&["10:00:00,1", "10:05:00,0"], "10:01:00,0").is_empty(), "a true failure");
     assert!(
         doubts(&["10:00:00,1", "10:10:00,1"], "10:05:00,0").is_empty(),

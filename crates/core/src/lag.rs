@@ -168,16 +168,16 @@ impl<'a> Series<'a> {
             return Verdict::Unavailable(causes | Marks::MADE_GOOD.when(is_suspect));
         }
         // The count of offered frames may be old at the start, and that of delivered ones at the end.
-        let length = blocks[first].span.hull(blocks[last].span).len().max(lag);
-        let is_proved =
-            net(first, last) as f64 * length.seconds() > offered as f64 * 2.0 * lag.seconds();
-        // Lag also carries some of an outage's loss into the block beside it.
-        let inner = if at == first { at + 1 } else { at - 1 };
-        let is_spill = first < last
-            && (at == first || at == last)
-            && block.lost_s() <= 2.0 * lag.seconds()
-            && block.lost_share() * 2.0 < blocks[inner].lost_share();
-        match (is_made_good, is_proved && !is_spill) {
+        let is_beyond_lag = |first: usize, last: usize| {
+            let length = blocks[first].span.hull(blocks[last].span).len().max(lag);
+            let offered = self.sum(first, last, |sums| sums.offered);
+            net(first, last) as f64 * length.seconds() > offered as f64 * 2.0 * lag.seconds()
+        };
+        // Lag can also add slight loss to either end of a true outage.
+        let is_spill = !(is_beyond_lag(first, at) && is_beyond_lag(at, last))
+            && blocks[first..=last].iter().any(|it| it.lost_share() > 2.0 * block.lost_share());
+        let is_proved = is_beyond_lag(first, last) && !is_spill;
+        match (is_made_good, is_proved) {
             (false, true) => Verdict::Unavailable(causes),
             _ if !others.is_none() => Verdict::Unavailable(others),
             (true, _) => Verdict::Available,
@@ -277,6 +277,7 @@ mod tests {
     #[test]
     fn under_a_lag_an_outage_does_not_spill_into_the_blocks_beside_it() {
         assert_eq!(delivering(60, &[300, 250, 0, 0, 240, 300]), "A?UU?A");
+        assert_eq!(delivering(60, &[300, 244, 250, 0, 250, 240, 300]), "A??U??A");
         assert_eq!(delivering(60, &[300, 170, 0, 170, 300]), "AUUUA");
     }
 

@@ -53,13 +53,16 @@ pub fn verdict(origins: Marks, initially_available: bool) -> Marks {
     )
 }
 
+/// So many steps in time show a file's direction, however long it is.
+const ENOUGH_STEPS: u32 = 10_000;
+
 /// Finds out whether a file lists its newest events first, which decides the order of events that have one time.
 #[derive(Clone, Debug, Default)]
 pub struct FileOrder {
     last: Option<(u32, Timestamp)>,
-    /// Whether time fell, or rose, from a row to the next: of the same subject, and of another.
-    fell: [bool; 2],
-    rose: [bool; 2],
+    /// How often time fell, or rose, from a row to the next: of the same subject, and of another.
+    fell: [u32; 2],
+    rose: [u32; 2],
     left: HashSet<u32>,
     /// Some subject's rows are not all together.
     is_mixed: bool,
@@ -69,13 +72,13 @@ impl FileOrder {
     /// Takes each row's subject and time, in the file's order.
     pub fn push(&mut self, rows: impl IntoIterator<Item = (u32, Timestamp)>) {
         for (subject, time) in rows {
-            if self.rose[0] || self.rose[1] && self.is_mixed {
+            if self.fell.iter().chain(&self.rose).sum::<u32>() >= ENOUGH_STEPS {
                 return;
             }
             let Some((before, then)) = self.last.replace((subject, time)) else { continue };
             let is_other = usize::from(before != subject);
-            self.fell[is_other] |= time < then;
-            self.rose[is_other] |= time > then;
+            self.fell[is_other] += u32::from(time < then);
+            self.rose[is_other] += u32::from(time > then);
             if before != subject && !self.is_mixed {
                 self.left.insert(before);
                 self.is_mixed = self.left.contains(&subject);
@@ -83,10 +86,11 @@ impl FileOrder {
         }
     }
 
-    /// The whole file runs backwards, or each subject's rows do.
+    /// The whole file runs backwards, or each subject's rows do. It is a vote, since a wrong clock puts a row out of step.
     pub fn is_newest_first(&self) -> bool {
-        let [same, other] = self.fell;
-        !self.rose[0] && if self.rose[1] { same && !self.is_mixed } else { same || other }
+        let is_by_subject = !self.is_mixed && self.fell[0] + self.rose[0] > 0;
+        let votes = |[same, other]: [u32; 2]| if is_by_subject { same } else { same + other };
+        votes(self.fell) > 2 * votes(self.rose)
     }
 }
 
@@ -102,7 +106,7 @@ mod tests {
     }
 
     #[test]
-    fn a_file_is_newest_first_only_if_nothing_in_it_says_otherwise() {
+    fn a_file_is_newest_first_if_most_of_its_rows_say_so() {
         let is_newest_first = |rows: &[(u32, i64)]| {
             let mut order = FileOrder::default();
             order
@@ -114,6 +118,8 @@ mod tests {
         assert!(!is_newest_first(&[(1, 3), (1, 9), (2, 1), (2, 1)]), "by VC, then forwards");
         assert!(!is_newest_first(&[(1, 9), (1, 3), (2, 8), (1, 7)]), "shuffled");
         assert!(!is_newest_first(&[(1, 5), (1, 5)]));
+        assert!(is_newest_first(&[(1, 9), (1, 8), (1, -99), (1, 5), (1, 3)]), "a stray time");
+        assert!(!is_newest_first(&[(1, 3), (1, -99), (1, 5)]), "the same, forwards");
     }
 
     #[test]

@@ -84,21 +84,22 @@ impl Reducer for Probes {
             let user_frames = cell(user_frames, row).unwrap_or(0);
             probe::judge(sent, received, user_frames, source.max_loss).marks(Direction::Both)
         };
-        // Another file has replies on either side, and no probe missing between them: so there are two
+        // A probe that differs from another file's on either side, with none missing between those, shows two
         // probers with no `origin`. Files that overlap are sorted, which puts such rows side by side.
         let deliveries = optional::<UInt64Array>(&rows.batch, "delivery");
-        let is_gainsaid = |row: usize| {
-            let (before, after) = (row.wrapping_sub(1), row + 1);
-            let has_reply = |other: usize| {
-                rows.subjects.get(other) == Some(&rows.subjects[row])
-                    && judge(other) == Marks::AVAILABLE
+        let is_odd_one_out = |row: usize| {
+            let (before, after) = (row.wrapping_sub(1), row.wrapping_add(1));
+            let differs = |other: usize| {
+                rows.subjects.get(other).is_some_and(|vc| *vc == rows.subjects[row])
+                    && cell(deliveries, other) != cell(deliveries, row)
+                    && judge(other) | judge(row) == Marks::AVAILABLE | Marks::PROBE
             };
-            has_reply(before)
-                && has_reply(after)
+            differs(before)
+                && differs(after)
                 && cell(deliveries, before) == cell(deliveries, after)
-                && cell(deliveries, before) != cell(deliveries, row)
                 && times[after] - times[before] < hold(before) * 3 / 2
         };
+        let is_gainsaid = |row: usize| is_odd_one_out(row) || row > 0 && is_odd_one_out(row - 1);
         for (row, (&vc, &time)) in rows.subjects.iter().zip(times).enumerate() {
             note(vc, Direction::Both, time);
             let marks = judge(row);

@@ -11,7 +11,7 @@ use x147_store::catalog::SourceId;
 pub enum Stake {
     /// Any time in service, even if it was left out.
     All,
-    /// Unavailable, though measured to be available.
+    /// Unavailable, though something else says that it was available.
     Contradicted,
     /// Unavailable, and no measurement says anything.
     UnconfirmedOutage,

@@ -32,7 +32,7 @@ pub fn find(
                 && time - series[before].last_heard <= MINUTE
                 && (state(at.wrapping_sub(2)) != Some(Inactive)
                     || series[before].last_heard > series[before].time);
-            if is_overtaken { Stake::Unmeasured } else { Stake::UnconfirmedOutage }
+            if is_overtaken { Stake::Contradicted } else { Stake::UnconfirmedOutage }
         };
         let is_news = |again: Timestamp| {
             let is_lone = state(before) != Some(Active) && state(at + 2) != Some(Active);
