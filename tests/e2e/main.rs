@@ -42,3 +42,4 @@ mod untidy_counters;
 mod untidy_events;
 mod upkeep;
 mod verdicts;
+mod worlds;
