@@ -32,6 +32,8 @@ for executor in 1 2; do
     first_line "$scratch/$executor.log"
 done
 
+python "$(dirname "$0")/../scripts/check_sql.py" "$X147" --seed 2 --queries 120 --cluster "$SCHEDULER"
+
 cat >"$scratch/x147" <<'STAND_IN'
 #!/bin/sh
 sed -i "s|^lake: .*|lake: $LAKE|" x147.yaml

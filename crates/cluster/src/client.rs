@@ -9,7 +9,7 @@ use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::source_as_provider;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::expr::NullTreatment;
-use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan};
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
 use x147_assess::update::Assessor;
@@ -128,12 +128,17 @@ fn is_carried_faithfully(plan: &LogicalPlan) -> Result<bool> {
             Expr::WindowFunction(call) => {
                 call.params.null_treatment == ignores_nulls || call.params.filter.is_some()
             }
+            Expr::InSubquery(_) | Expr::Exists(_) => true,
             _ => false,
         })
     };
     let mut lost = false;
     plan.apply_with_subqueries(|node| {
-        lost |= matches!(node, LogicalPlan::RecursiveQuery(_));
+        lost |= match node {
+            LogicalPlan::RecursiveQuery(_) => true,
+            LogicalPlan::Join(join) => !is_divisible(join),
+            _ => false,
+        };
         node.apply_expressions(|expression| {
             lost |= expression.exists(is_lost)?;
             Ok(TreeNodeRecursion::Continue)
@@ -141,6 +146,17 @@ fn is_carried_faithfully(plan: &LogicalPlan) -> Result<bool> {
     })
     .map_err(plain)?;
     Ok(!lost)
+}
+
+/// Whether Ballista's tasks get a join right between them.
+fn is_divisible(join: &Join) -> bool {
+    if join.on.is_empty() {
+        // Each task would see part of one side, and call the other side's rows unmatched.
+        join.join_type == JoinType::Inner || join.right.max_rows().is_some_and(|rows| rows <= 1)
+    } else {
+        // Its sort-merge join can fail on a condition besides the keys.
+        join.filter.is_none()
+    }
 }
 
 /// The message inside a failed job's report, which Ballista wraps in layers of Rust's debug spelling.

@@ -25,7 +25,7 @@ pub trait Remote: Send + Sync {
     /// Into how many tasks a scan is cut.
     fn partitions(&self) -> usize;
 
-    /// Whether it can run `plan`, which otherwise runs here.
+    /// Whether it can be trusted with this optimised `plan`, which otherwise runs here.
     fn accepts(&self, plan: &LogicalPlan) -> Result<bool>;
 
     /// A query's failure, less whatever the cluster has wrapped it in.

@@ -7,10 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use arrow::array::RecordBatch;
 use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{DdlStatement, LogicalPlan};
 use datafusion::physical_plan::execute_stream;
-use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use tokio::runtime::Runtime;
@@ -245,15 +244,23 @@ async fn start(
         );
         view.input = Arc::new(analysed.map_err(plain)?);
     }
-    let runs_here = remote.map(|remote| remote.accepts(&plan)).transpose()? == Some(false);
-    let (state, plan) = context.execute_logical_plan(plan).await.map_err(plain)?.into_parts();
-    let physical = if runs_here {
-        let plan = state.optimize(&plan).map_err(plain)?;
-        DefaultPhysicalPlanner::default().create_physical_plan(&plan, &state).await
-    } else {
-        state.create_physical_plan(&plan).await
+    let context = match remote {
+        Some(remote) if !remote.accepts(&state.optimize(&plan).map_err(plain)?)? => embedded(state),
+        _ => context,
     };
+    let (state, plan) = context.execute_logical_plan(plan).await.map_err(plain)?.into_parts();
+    let physical = state.create_physical_plan(&plan).await;
     execute_stream(physical.map_err(plain)?, state.task_ctx()).map_err(plain)
+}
+
+/// A cluster's session with the same tables, whose plans run in this process and as they would with no cluster.
+fn embedded(state: SessionState) -> SessionContext {
+    let mut state = SessionStateBuilder::new_from_existing(state);
+    *state.query_planner() = None;
+    *state.optimizer() = None;
+    state.config().get_or_insert_default().options_mut().optimizer =
+        tuned(SessionConfig::new()).options().optimizer.clone();
+    SessionContext::new_with_state(state.build())
 }
 
 impl Queries for Session {
