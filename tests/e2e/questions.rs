@@ -328,3 +328,22 @@ fn a_file_is_read_with_its_ids_as_text_and_its_numbers_as_it_spells_them() {
     assert!(project.expect(1, &["sql", "FROM read_file('open.csv')"]).stderr.contains("two ways"));
     assert_eq!(project.rows("FROM read_file('open.csv', decimal => ',')"), ["1234,01/02/2026"]);
 }
+
+#[test]
+fn audits_and_forms_tell_periods_apart_and_a_filing_keeps_its_saved_queries() {
+    let project = network(LOCAL);
+    let sql =
+        "SELECT (SELECT n FROM counted('2026-07')) - (SELECT n FROM counted('2026-05')) AS more";
+    project.write("views/counted.sql", "SELECT count(*) AS n FROM outages($period)");
+    project.write("more.sql", sql);
+    project.write("form.jinja", "{{ rows[0].more }}");
+    project.pipeline(&format!(
+        "{SOURCES}{LOCAL}audit: {{custom: [{{name: worse, severity: fail, sql: \"FROM ({sql}) WHERE more = 1\"}}]}}
+report: {{forms: {{form.txt: {{template: form.jinja, queries: {{rows: more.sql}}}}}}}}"
+    ));
+    assert!(project.expect(3, &["run"]).stderr.contains("worse"));
+    project.ok(&["report", "--period", "2026-07", "--out", "report"]);
+    assert_eq!(project.read("report/form.txt"), "1");
+    project.write("views/counted.sql", "SELECT 0 AS n WHERE $period IS NOT NULL");
+    project.ok(&["verify", "report"]);
+}

@@ -83,7 +83,9 @@ impl Remote for Cluster {
     }
 
     fn accepts(&self, plan: &LogicalPlan) -> Result<bool> {
-        Ok(!is_bound_here(plan)? && is_carried_faithfully(plan)?)
+        // Ballista would answer that one with no columns.
+        let is_empty = matches!(plan, LogicalPlan::EmptyRelation(_));
+        Ok(!is_empty && !is_bound_here(plan)? && is_carried_faithfully(plan)?)
     }
 
     fn explain(&self, error: Error) -> Error {

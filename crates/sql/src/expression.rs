@@ -59,6 +59,7 @@ fn compile(expression: &str, columns: &Schema) -> Result<Compiled, DataFusionErr
             tokens[*at].token = Token::make_word(header, Some('"'));
         }
     }
+    syntax::bind_distinct_from(&mut tokens);
     let mut parsed = DFParserBuilder::new(tokens).build()?.parse_into_expr()?;
     syntax::bound(&mut parsed.expr).external()?;
     let schema = DFSchema::try_from(columns.clone())?;

@@ -30,9 +30,11 @@ pub fn prepare(statement: &mut Statement) -> Result<()> {
     visit(statement, &mut using::Using::default())
 }
 
-/// Bounds the size of an expression that stands alone, as a source's `where` does.
+/// Bounds the size of an expression that stands alone, as a source's `where` does, and settles its spelling.
 pub fn bound(expression: &mut Expr) -> Result<()> {
-    expression.visit(&mut size::Size::default()).break_value().map_or(Ok(()), |error| Err(*error))
+    let flow = expression.visit(&mut size::Size::default()).break_value();
+    flow.or_else(|| expression.visit(&mut rewrites::Spelling).break_value())
+        .map_or(Ok(()), |error| Err(*error))
 }
 
 fn visit(
