@@ -28,6 +28,9 @@ const ID_WORDS: &str = "id vc vcid pvc evc circuit ckt dlci port customer accoun
 /// A double holds this many digits exactly.
 const EXACT_DIGITS: usize = 15;
 
+/// Columns of text, by name.
+type Texts = Vec<(String, StringArray)>;
+
 fn filled(column: &StringArray) -> impl Iterator<Item = &str> {
     column.iter().flatten().filter(|cell| !word::is_nothing(cell))
 }
@@ -100,11 +103,7 @@ impl Specimen<'_> {
         Ok((RecordBatch::try_from_iter_with_nullable(columns)?, notes))
     }
 
-    fn texts(
-        &self,
-        settings: &Value,
-        memory: usize,
-    ) -> Result<(Vec<(String, StringArray)>, Vec<String>)> {
+    fn texts(&self, settings: &Value, memory: usize) -> Result<(Texts, Vec<String>)> {
         let context = self.context(settings, true)?;
         let (mut reader, mut batches, mut bytes) = (format::open(&context)?, Vec::new(), 0);
         while let Some(work) = reader.next(super::SAMPLE_BYTES)? {
@@ -171,7 +170,7 @@ impl Specimen<'_> {
 }
 
 /// The chunks' columns end to end, less the closing one of line numbers. Chunks of JSON differ in their keys.
-fn joined(context: &Context, batches: &[RecordBatch]) -> Result<Vec<(String, StringArray)>> {
+fn joined(context: &Context, batches: &[RecordBatch]) -> Result<Texts> {
     let own = |batch: &RecordBatch| -> Vec<String> {
         let fields = batch.schema_ref().fields();
         fields.iter().take(fields.len() - 1).map(|field| field.name().clone()).collect()
