@@ -20,7 +20,7 @@ fn an_error_shows_file_line_and_the_nearest_key() {
 #[test]
 fn a_bad_source_key_is_named_on_its_own_line() {
     for (table, key, advice) in [
-        ("status", "hold: 5m", "does not apply to status, only to probes"),
+        ("status", "max_loss: 5%", "does not apply to status, only to probes"),
         ("counters", "rule: mef", "only to accounting"),
         ("accounting", "n: 10", "needs a `rule`"),
         ("accounting", "format: syslog", "only status"),
