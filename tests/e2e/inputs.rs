@@ -1,4 +1,4 @@
-//! The examples in docs/inputs.md, `x147 init`, and loss from two ends.
+//! The examples in docs/inputs.md, and loss from two ends.
 
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
 
@@ -61,53 +61,6 @@ fn parquet(rows: &str) -> Vec<u8> {
     writer.write(&batch).unwrap();
     writer.close().unwrap();
     bytes
-}
-
-#[test]
-fn init_goes_from_foreign_exports_to_the_right_figure() {
-    let project = Project::empty();
-    project.write("circuits.csv", "Circuit ID;CIR (kbps);Client\nc1;64;Acme\n");
-    for (day, lost) in [(13, 0), (14, 500)] {
-        let header = "Circuit,Date,Time,Duration (min),Tx Frames,Lost Frames";
-        project.write(
-            &format!("in/usage-2026-07-{day}.csv"),
-            format!("{header}\nc1,{day}/07/2026,2:00 AM,5,1000,{lost}\n"),
-        );
-    }
-    project.write("alarms.json", r#"[{"circuit": "c9", "ts": 1783901100, "event": "LINK-FAIL"}]"#);
-    project.write("notes.pdf", "%PDF-1.7");
-    let init = project
-        .expect(0, &["init", "--timezone", "Europe/Berlin", "circuits.csv", "in", "notes.pdf"]);
-    assert!(init.stdout.contains("accounting    in/usage-*.csv"), "{init:?}");
-    assert!(init.stderr.contains("left out notes.pdf: is a PDF"), "{init:?}");
-    project.run();
-    assert_eq!(
-        project
-            .rows("SELECT vc_id, cir_bps, customer, availability FROM vc_availability('2026-07')"),
-        ["c1,64000,Acme,0.5"]
-    );
-    assert_eq!(project.rows("SELECT start FROM outages('2026-07')"), ["2026-07-14T00:00:00Z"]);
-
-    assert!(project.expect(1, &["init", "alarms.json"]).stderr.contains("--force"));
-    let again = project.expect(0, &["init", "--force", "alarms.json"]);
-    assert!(
-        again.stderr.contains("check: alarms.json: guessed what the words in \"event\" mean"),
-        "{again:?}"
-    );
-    assert!(project.read("x147.yaml").contains("LINK-FAIL: inactive"));
-}
-
-#[test]
-fn init_with_no_files_writes_a_pipeline_that_loads() {
-    let project = Project::empty();
-    project.ok(&["init"]);
-    project.write("inventory.csv", "vc_id\na\n");
-    project.write(
-        "accounting/1.csv",
-        "vc_id,start,duration_s,offered_c,delivered_c\na,2026-07-13,300,9,9\n",
-    );
-    project.run();
-    assert_eq!(project.rows("SELECT available_s FROM vc_availability('2026-07')"), ["300"]);
 }
 
 /// Polls each minute around midnight. Ten frames a second cross each way, but none reaches `z`

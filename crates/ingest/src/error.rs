@@ -21,10 +21,6 @@ impl ReadError {
         Self { line: Some(line), ..Self::new(problem) }
     }
 
-    pub(crate) fn unnamed(&self) -> String {
-        self.line.map_or(self.problem.clone(), |line| format!("line {line}: {}", self.problem))
-    }
-
     /// Names the file, once the error reaches the crate's border.
     pub(crate) fn of(self, file: &str) -> Self {
         Self { file: file.to_owned(), ..self }

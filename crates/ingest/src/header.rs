@@ -35,6 +35,19 @@ pub fn snake(name: &str) -> String {
     words.map(str::to_lowercase).collect::<Vec<_>>().join("_")
 }
 
+/// The names as SQL knows them: none empty, and none like another.
+pub fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut taken = BTreeSet::new();
+    let distinct = (1..).zip(names).map(|(number, name)| {
+        let mut name = if name.is_empty() { format!("column_{number}") } else { name.to_owned() };
+        while !taken.insert(name.to_lowercase()) {
+            name = format!("{name}_{number}");
+        }
+        name
+    });
+    distinct.collect()
+}
+
 /// The column called `name`: as written, else in any case, else with any spacing.
 pub fn find(header: &[String], name: &str) -> Result<Option<usize>> {
     let name = name.trim();

@@ -39,7 +39,9 @@ use x147_pipeline::Source;
 pub use build::Parsed;
 use context::Context;
 pub use error::ReadError;
-pub use guess::{Guess, Specimen, guess};
+pub use guess::{
+    Guess, Hints, Product, QUESTIONS, Question, Specimen, Unsure, guess, layout, spell_ports_out,
+};
 pub use sequencer::Sequencer;
 use value::ambiguity::Ambiguity;
 

@@ -419,15 +419,9 @@ fn sql_schema(context: &Context, header: &[String], folders: &[(String, String)]
     if source.derive.is_empty() && source.filter.is_none() {
         return Arc::new(Schema::empty());
     }
-    let mut taken = BTreeSet::new();
     let names = header.iter().map(String::as_str).chain(["file_name", "file_stem"]);
     let names = names.chain(folders.iter().map(|(key, _)| key.as_str()));
-    let fields = (1..).zip(names).map(|(number, name)| {
-        let mut name = if name.is_empty() { format!("column_{number}") } else { name.to_owned() };
-        while !taken.insert(name.to_lowercase()) {
-            name = format!("{name}_{number}");
-        }
-        Field::new(name, DataType::Utf8, true)
-    });
+    let fields =
+        header::distinct(names).into_iter().map(|name| Field::new(name, DataType::Utf8, true));
     Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }

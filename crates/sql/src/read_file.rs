@@ -66,10 +66,10 @@ impl ReadFile {
             };
         }
         let (file, pipeline) = (self.find(path)?, &self.view.pipeline);
-        let specimen =
-            Specimen { file: &file, name: path, modified: Timestamp::now(), sql: Arc::new(RowSql) };
+        let (modified, zone) = (Timestamp::now(), pipeline.timezone.clone());
+        let specimen = Specimen { file: &file, name: path, modified, zone, sql: Arc::new(RowSql) };
         let (rows, notes) = specimen
-            .read_whole(settings, &pipeline.timezone, self.view.workers.memory / 3)
+            .read_whole(settings, self.view.workers.memory / 3)
             .map_err(|error| Error::Query(error.to_string()))?;
         notes.iter().for_each(|note| self.warnings.add(format!("{path}: {note}")));
         in_zone(&rows, pipeline.sql_zone().unwrap_or(&Zone::UTC))

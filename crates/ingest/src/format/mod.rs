@@ -85,7 +85,7 @@ fn head(context: &Context) -> Result<(Bytes, Vec<u8>)> {
     Ok((bytes, head))
 }
 
-fn text(context: &Arc<Context>) -> Result<Text> {
+pub fn text(context: &Arc<Context>) -> Result<Text> {
     let (bytes, head) = head(context)?;
     Text::new(context.clone(), bytes, head)
 }

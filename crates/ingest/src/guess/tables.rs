@@ -1,399 +1,344 @@
 //! Which table a sheet of rows fills, and from which columns.
 
-use std::cell::RefCell;
+use serde_json::Value;
+use x147_core::table::Table;
 
-use serde_json::{Map, Value};
-use x147_core::table::{Kind, Table};
-use x147_core::time::{Duration, MINUTE, SECOND};
+use super::counts::{self, Counts};
+use super::sample::{Column, Kind};
+use super::sheet::{Sheet, ask};
+use super::times::{self, Role, Time};
+use super::{Outcome, inventory, states, subject, words};
 
-use super::Guess;
-use super::names::{self, has_word};
-use super::sample::{self, Column, Sample};
-use crate::error::quoted;
-use crate::header::squash;
-use crate::value::word;
+const FEEDS: [Role; 4] = [Role::Plain, Role::Start, Role::Opened, Role::Unknown];
 
-/// A column's name in SQL.
-fn sql(column: &Column) -> String {
-    format!("\"{}\"", column.name.replace('"', "\"\""))
-}
-
-/// A sample's columns, each of which plays at most one role.
-struct Roles<'a> {
-    sample: &'a Sample,
-    taken: RefCell<Vec<&'a str>>,
-}
-
-impl<'a> Roles<'a> {
-    fn free(&self) -> impl Iterator<Item = &'a Column> {
-        let is_free =
-            |it: &&Column| !it.name.is_empty() && !self.taken.borrow().contains(&it.name.as_str());
-        self.sample.columns.iter().filter(is_free)
-    }
-
-    /// The free column whose name fits best, among those whose values can.
-    fn find(&self, role: &str) -> Option<&'a Column> {
-        let is_ours = |name: &str| {
-            Table::ALL.iter().flat_map(|it| it.columns()).any(|it| squash(it.name) == squash(name))
-        };
-        let fits = |column: &Column| match role {
-            "time" | "start" | "end" | "from" | "to" => column.may_be_times(),
-            "offered_c" | "delivered_c" | "lost" | "errored" | "rtt" | "uptime_s" | "cir_bps"
-            | "eir_bps" => {
-                let is_probe_count = ["sent", "received"].contains(&&*squash(&column.name));
-                column.may_be_numbers() && (is_probe_count || !is_ours(&column.name))
-            }
-            "duration_s" => column.may_be_numbers() || column.is_times_of_day(),
-            "state" | "direction" => column.words().is_some(),
-            _ => true,
-        };
-        let ranked =
-            self.free().filter_map(|column| Some((names::distance(role, &column.name)?, column)));
-        let ranked = ranked.filter(|(distance, column)| {
-            let is_known_empty = !column.is_filled() && !column.cells.is_empty() && role != "end";
-            (*distance == 0 && !column.is_times_of_day()) || (fits(column) && !is_known_empty)
-        });
-        ranked.min_by_key(|(distance, _)| *distance).map(|(_, column)| column)
-    }
-
-    fn has_own(&self, name: &str) -> bool {
-        self.sample.columns.iter().any(|column| squash(&column.name) == squash(name))
-    }
-
-    fn take(&self, column: &'a Column) -> &'a Column {
-        self.taken.borrow_mut().push(&column.name);
-        column
-    }
-
-    /// The column that times each row of a feed.
-    fn time(&self) -> Option<&'a Column> {
-        self.find("time").or_else(|| self.sample.columns.iter().find(|column| column.is_dates()))
-    }
-
-    fn successions(&self, time: &Column) -> Vec<(usize, usize, Duration)> {
-        let series =
-            ["vc_id", "port", "device", "interface", "direction"].map(|role| self.find(role));
-        sample::successions(&series.into_iter().flatten().collect::<Vec<_>>(), time)
+/// What a file's name says that it lists, if it says one thing.
+pub fn named_in(file_name: &str) -> Option<Table> {
+    match ["planned", "fault", "inventory"].map(|role| words::has(file_name, role)) {
+        [true, false, _] => Some(Table::Maintenance),
+        [false, true, _] => Some(Table::Tickets),
+        [false, false, true] => Some(Table::Inventory),
+        _ => None,
     }
 }
 
-/// The table, and why that is unsure.
-fn choose(roles: &Roles<'_>, file_name: &str) -> (Table, Option<&'static str>) {
-    let has = |role| roles.find(role).is_some();
-    let own = |names: &str| names.split(' ').any(|name| roles.has_own(name));
-    let (offered, delivered) = (roles.find("offered_c"), roles.find("delivered_c"));
-    let other_counts = own(
-        "offered_e delivered_e errored extra setup_attempts disconnects bit_errors block_errors physical_down",
-    );
-    let has_counts = other_counts || (offered.is_some() && (delivered.is_some() || has("lost")));
-    let is_listed = own("cir_bps eir_bps schedule portion kind a_port z_port") || has("cir_bps");
-    let has_span = has("end") || has("duration_s");
-    let time = roles.time();
-    if own("interval_id follow_up") {
-        (Table::Tests, None)
-    } else if has_counts && (has("start") || (time.is_some() && has_span)) {
-        (Table::Accounting, None)
-    } else if let Some(time) = time.filter(|_| has_counts || own("received") || has("rtt")) {
-        let count = offered.or(delivered).or(roles.find("offered_e"));
-        let cumulative =
-            count.and_then(|count| sample::is_cumulative(count, &roles.successions(time)));
-        let is_small =
-            count.is_none_or(|count| count.largest().is_none_or(|largest| largest <= 100));
-        let is_port = !own("vc_id") && (own("port") || has("interface"));
-        match cumulative {
-            _ if is_port && has_counts && cumulative != Some(false) => (Table::PortCounters, None),
-            _ if has("uptime_s") => (Table::Counters, None),
-            _ if is_small && !other_counts && !own("offered_c") => (Table::Probes, None),
-            Some(true) => (Table::Counters, None),
-            Some(false) => (Table::Accounting, None),
-            None => (
-                Table::Counters,
-                Some(
-                    "took the counts to be cumulative; if each row counts its own interval, the table is accounting",
-                ),
-            ),
-        }
-    } else if has("state")
-        && !is_listed
-        && !(has("start") && has_span)
-        && (time.is_some() || has("time") || own("event_time"))
-    {
-        (Table::Status, None)
-    } else if has("start")
-        && !is_listed
-        && !own("from")
-        && !has_word(file_name, "inventory circuits vcs")
-    {
-        let is_planned =
-            has_word(file_name, "maintenance maint planned window windows change changes works");
-        let is_fault = has_word(
-            file_name,
-            "ticket tickets incident incidents outage outages fault faults trouble",
-        );
-        match (is_planned && !is_fault, own("reason"), is_fault || own("cause degradation")) {
-            (true, _, _) => (Table::Maintenance, None),
-            (_, _, true) => (Table::Tickets, None),
-            (_, true, _) => (
-                Table::Maintenance,
-                Some("took these for planned windows; if they are faults, the table is tickets"),
-            ),
-            _ => (
-                Table::Tickets,
-                Some(
-                    "took these for faults; if they are planned windows, the table is maintenance",
-                ),
-            ),
-        }
-    } else {
-        let is_sure = is_listed || own("vc_id") || has("customer");
-        (
-            Table::Inventory,
-            (!is_sure).then_some("found no times, counts or states, so took it for the inventory"),
-        )
-    }
-}
-
-struct Mapper<'a> {
-    roles: Roles<'a>,
-    table: Table,
-    guess: Guess,
-}
-
-impl<'a> Mapper<'a> {
-    fn fill(&mut self, ours: &str, column: &'a Column) {
-        if squash(&self.roles.take(column).name) != squash(ours) {
-            self.guess.set("columns", ours, column.name.as_str());
-            if ours.ends_with("_c") {
-                self.guess.warn(format!("took {} for `{ours}`", quoted(&column.name)));
-            }
-        }
-    }
-
-    fn derive(&mut self, ours: &str, from: &[&'a Column], sql: String) {
-        from.iter().for_each(|column| _ = self.roles.take(column));
-        self.guess.set("derive", ours, sql);
-    }
-
-    fn subject(&mut self) {
-        let (ours, roles) = (self.table.subject(), &self.roles);
-        let named = roles.find(ours).filter(|it| {
-            names::distance(ours, &it.name) < Some(15) || has_word(&it.name, "circuit vc pvc ckt")
-        });
-        let interface = roles
-            .find("interface")
-            .or(roles.find("port"))
-            .filter(|_| self.table != Table::Inventory);
-        let is_full_port = |port: &Column| port.cells.iter().all(|cell| cell.contains(':'));
-        let device = roles.find("device").filter(|_| !interface.is_some_and(is_full_port));
-        match (
-            named.filter(|_| ours == "vc_id" || device.is_none()),
-            device.zip(interface),
-            roles.find(ours).or(interface),
-        ) {
-            (Some(column), _, _) => self.fill(ours, column),
-            (_, Some((device, interface)), _) => {
-                self.derive(
-                    ours,
-                    &[device, interface],
-                    format!("{} || ':' || {}", sql(device), sql(interface)),
-                );
-            }
-            _ if self.table == Table::Maintenance => {
-                self.guess.warn("names no VC, so each window is for every VC")
-            }
-            (_, _, other) => {
-                let is_text = |it: &&Column| {
-                    !it.may_be_times() && !it.may_be_numbers() && self.table != Table::Tickets
-                };
-                let first = roles.free().find(|it| self.table == Table::Inventory || is_text(it));
-                let what = match other.or(first) {
-                    Some(column) => {
-                        self.fill(ours, column);
-                        quoted(&column.name)
-                    }
-                    None => {
-                        self.derive(ours, &[], "file_stem".to_owned());
-                        "the file's name".to_owned()
-                    }
-                };
-                self.guess.warn(format!("took {what} for `{ours}`"));
-            }
-        }
-    }
-
-    fn time(&mut self, ours: &str, column: &'a Column) {
-        self.guess.has_local_times |= column.has_local_times();
-        // Of several times of day, a date's own is the one that follows it.
-        let after = self.roles.sample.columns.iter().skip_while(|it| it.name != column.name).nth(1);
-        let is_date_only = column.is_dates() && !column.cells.iter().any(|cell| cell.contains(':'));
-        match after
-            .filter(|it| is_date_only && it.is_times_of_day() && !has_word(&it.name, "duration"))
+/// Whether rows that have a start and an end are faults or planned work.
+fn faults_or_plans(sheet: &Sheet<'_>, times: &[Time<'_>]) -> Outcome<Table> {
+    let says = |role| sheet.sample.columns.iter().any(|it| words::has(&it.name, role));
+    let is_mended = |it: &Time<'_>| {
+        [
+            "resol",
+            "recover",
+            "restor",
+            "clear",
+            "repair",
+            "恢复",
+            "清除",
+            "восстан",
+            "устран",
+            "behob",
+            "retabl",
+        ]
+        .iter()
+        .any(|word| words::split(it.name()).concat().contains(word))
+    };
+    let is_fault =
+        says("fault severity") || times.iter().any(|it| is_mended(it) || it.role == Role::Opened);
+    match (named_in(sheet.file_name), says("planned"), is_fault) {
+        (Some(Table::Maintenance), ..) | (None, true, false) => Ok(Table::Maintenance),
+        (Some(Table::Tickets), false, _) | (None, false, true) => Ok(Table::Tickets),
+        (None, false, false)
+            if ["vc_id", "start", "end", "reason"].iter().all(|it| sheet.sample.has_any(it)) =>
         {
-            Some(clock) => self.derive(
-                ours,
-                &[column, clock],
-                format!("{} || ' ' || {}", sql(column), sql(clock)),
-            ),
-            None if column.name.is_empty() => {
-                let number = self
-                    .roles
-                    .sample
-                    .columns
-                    .iter()
-                    .take_while(|it| !std::ptr::eq(*it, column))
-                    .count()
-                    + 1;
-                self.derive(ours, &[], format!("column_{number}"));
-            }
-            None => self.fill(ours, column),
+            Ok(Table::Maintenance)
+        }
+        _ => {
+            let question = "Each row has a start and an end. Are they faults, planned work, or the lives of circuits?";
+            ask("table", question, ["tickets", "maintenance", "inventory", "skip"])
         }
     }
+}
 
-    /// A number whose name may give another unit than ours.
-    fn scaled(&mut self, ours: &str, column: &'a Column) {
-        let units = match ours {
-            "duration_s" => [("min mins minutes", "* 60"), ("ms millis milliseconds", "/ 1000")],
-            "uptime_s" => [("ticks timeticks sys sysuptime", "/ 100"), ("ms millis", "/ 1000")],
-            _ => [("kbps kbit kb k", "* 1000"), ("mbps mbit mb m", "* 1000000")],
-        };
-        match units.iter().find(|(words, _)| has_word(&column.name, words)) {
-            Some((_, scale)) => {
-                let value = format!("CAST({} AS DOUBLE) {scale}", sql(column));
-                self.derive(
-                    ours,
-                    &[column],
-                    if ours.ends_with("bps") { format!("round({value})") } else { value },
-                );
-            }
-            None => self.fill(ours, column),
+/// None for counts, whose table depends on how they change within a series.
+fn choose<'a>(
+    sheet: &Sheet<'a>,
+    times: &[Time<'a>],
+    counts: Counts<'a>,
+    states: &[&'a Column],
+) -> Outcome<Option<Table>> {
+    let (sample, has) = (sheet.sample, |role| times.iter().any(|it| it.role == role));
+    let has_counts = counts.are_both_ways() || sample.has_any(counts::OTHERS);
+    let is_listed =
+        inventory::is_likely(sheet) || named_in(sheet.file_name) == Some(Table::Inventory);
+    let (has_changes, has_end) =
+        (states.iter().any(|it| states::has_both(it)), has(Role::End) || has(Role::Closed));
+    let is_in_force = |it: &Time<'_>| {
+        words::has(it.name(), "in_force")
+            || ["from", "to"].iter().any(|own| it.columns[0].is_called(own))
+    };
+    let is_a_life = |it: &Time<'_>| {
+        is_in_force(it)
+            || it.role == Role::Other
+            || (it.columns[0].kind == Kind::Date && it.columns.len() == 1 && !has(Role::Closed))
+    };
+    let is_one_moment =
+        times.len() == 1 || times.iter().all(|it| matches!(it.role, Role::Plain | Role::Other));
+    let all = Table::ALL
+        .map(Table::name)
+        .into_iter()
+        .filter(|it| *it != "tests" && *it != "adjustments")
+        .chain(["skip"]);
+    Ok(Some(match () {
+        _ if sample.has_any("interval_id follow_up") => Table::Tests,
+        _ if ["action", "reason", "start", "end"].iter().all(|it| sample.has_any(it)) => {
+            Table::Adjustments
         }
-    }
-
-    fn choice(&mut self, ours: &str, choices: &[&str], column: &'a Column) {
-        self.fill(ours, column);
-        let words = column.words().unwrap_or_default();
-        let codes = match (ours, words.contains("0")) {
-            ("state", true) => [("1", "active"), ("0", "inactive")],
-            ("state", false) => [("1", "active"), ("2", "inactive")],
-            _ => [("", ""); 2],
-        };
-        let mut meanings = Map::new();
-        for theirs in words.into_iter().filter(|theirs| word::choice(theirs, choices).is_none()) {
-            let code = codes.iter().find(|(code, _)| *code == theirs).map(|(_, ours)| *ours);
-            match code.or(names::our_word(ours, theirs)).filter(|meaning| choices.contains(meaning))
-            {
-                Some(meaning) => _ = meanings.insert(theirs.to_owned(), meaning.into()),
-                None => self.guess.warn(format!(
-                    "say in `values.{ours}` which of {} {} means",
-                    choices.join(", "),
-                    quoted(theirs)
-                )),
-            }
-        }
-        if !meanings.is_empty() {
-            self.guess.warn(format!(
-                "guessed what the words in {} mean; check `values:`",
-                quoted(&column.name)
-            ));
-            self.guess.set("values", ours, Value::Object(meanings));
-        }
-    }
-
-    fn is_filled(&self, ours: &str) -> bool {
-        self.roles.has_own(ours)
-            || ["columns", "derive"].iter().any(|key| self.guess.settings[key].get(ours).is_some())
-    }
-
-    /// What no column gives directly, but others imply.
-    fn complete(&mut self, step: Option<Duration>, offered: Option<&'a Column>) {
-        let blocks = matches!(self.table, Table::Accounting | Table::Tests);
-        if blocks && !self.is_filled("end") {
-            match self.roles.find("duration_s") {
-                Some(column) => self.scaled("duration_s", column),
-                None => {
-                    let length = step.unwrap_or(5 * MINUTE);
-                    let value = if length.micros() % SECOND.micros() == 0 {
-                        Value::from(length / SECOND)
-                    } else {
-                        length.seconds().into()
-                    };
-                    self.guess.set("defaults", "duration_s", value);
-                    self.guess.warn(format!(
-                        "took each row for the {length} that begin at its time; check `duration_s`"
-                    ));
+        _ if times.is_empty() => {
+            let is_timed = |it: &Column| {
+                it.kind == Kind::TimeOfDay
+                    || (words::is(&it.name, "time", "start end")
+                        && !words::is(&it.name, "state", ""))
+            };
+            let is_named = |it: &Column| {
+                subject::thing(it) == Some("circuit") || words::is(&it.name, "customer", "")
+            };
+            match has_counts || sample.columns.iter().any(is_timed) {
+                true => {
+                    return ask(
+                        "table",
+                        "No column holds times that x147 can read. Write its source by hand, with `derive`",
+                        ["skip"],
+                    );
+                }
+                false if is_listed || sample.columns.iter().any(is_named) => Table::Inventory,
+                false => {
+                    return ask(
+                        "table",
+                        "No column holds times, so it is no evidence; a log needs a source with `patterns`. Is it the list of circuits?",
+                        ["inventory", "skip"],
+                    );
                 }
             }
         }
-        let delivered = if self.table == Table::Probes { "received" } else { "delivered_c" };
-        if self.table.column(delivered).is_some() && !self.is_filled(delivered) {
-            if let Some((offered, lost)) = offered.zip(self.roles.find("lost")) {
-                self.derive(
-                    delivered,
-                    &[lost],
-                    format!("CAST({} AS BIGINT) - CAST({} AS BIGINT)", sql(offered), sql(lost)),
-                );
-            } else if let Some(rtt) = self.roles.find("rtt") {
-                self.derive(
-                    delivered,
-                    &[rtt],
-                    format!("CASE WHEN TRY_CAST({} AS DOUBLE) > 0 THEN 1 ELSE 0 END", sql(rtt)),
-                );
-                self.guess.warn(format!(
-                    "took a probe for answered when {} is above 0",
-                    quoted(&rtt.name)
-                ));
-            }
+        _ if has_counts => return Ok(None),
+        _ if is_listed && times.iter().all(is_a_life) => Table::Inventory,
+        _ if sample.has_any("vc_id")
+            && sample.has_any("from")
+            && times.iter().all(is_in_force)
+            && named_in(sheet.file_name).is_none()
+            && !has_changes =>
+        {
+            Table::Inventory
         }
-        // The defaults would leave the time between slower polls unknown.
-        let (key, usual) = if self.table == Table::Probes {
-            ("hold", 5 * MINUTE)
-        } else {
-            ("max_gap", 20 * MINUTE)
-        };
-        let is_polled = matches!(self.table, Table::Probes | Table::Counters | Table::PortCounters);
-        if let Some(step) = step.filter(|step| is_polled && *step > usual) {
-            self.guess.settings[key] = (step + step / 4).to_string().into();
-            self.guess.warn(format!("its rows are {step} apart, so `{key}` is raised"));
+        _ if inventory::is_likely(sheet) && !has_changes => {
+            return ask(
+                "table",
+                "It has circuits' rates or ports, and times too. Which is it?",
+                all,
+            );
         }
-    }
+        _ if has_end && times.len() > 1 => faults_or_plans(sheet, times)?,
+        _ if has_changes && is_one_moment && times::duration(sheet).is_none() => Table::Status,
+        _ if states.iter().any(|it| states::has_both(it) && !states::is_raise_or_clear(it))
+            && times.len() == 1 =>
+        {
+            Table::Status
+        }
+        _ if !has_changes && counts.lacks_its_other_half(sheet, times) => return Ok(None),
+        _ if times::duration(sheet).is_some() && counts::readings(sheet).is_empty() => {
+            faults_or_plans(sheet, times)?
+        }
+        _ if !counts::readings(sheet).is_empty()
+            && !states.iter().any(|it| it.name.to_lowercase().contains("oper")) =>
+        {
+            Table::Probes
+        }
+        _ if sample.has_any("received") => Table::Probes,
+        _ if !states.is_empty() && times.len() == 1 && !has(Role::Opened) => Table::Status,
+        _ if times.iter().any(|it| matches!(it.role, Role::Start | Role::Opened)) => {
+            faults_or_plans(sheet, times)?
+        }
+        _ => {
+            return ask(
+                "table",
+                "Nothing in it is plainly a state, a count, or a start and an end. Which table does it fill?",
+                all,
+            );
+        }
+    }))
 }
 
-pub fn guess(sample: &Sample, file_name: &str) -> Guess {
-    let roles = Roles { sample, taken: RefCell::default() };
-    let (table, warning) = choose(&roles, file_name);
-    let key_time =
-        roles.find(table.time()).or_else(|| roles.time().filter(|_| table != Table::Inventory));
-    let mut steps: Vec<_> =
-        key_time.iter().flat_map(|time| roles.successions(time)).map(|it| it.2).collect();
-    steps.sort_unstable();
-    let offered = roles.find("offered_c");
-    let mut mapper = Mapper { roles, table, guess: Guess::new(table) };
-    mapper.guess.warnings.extend(warning.map(str::to_owned));
-    key_time.into_iter().for_each(|column| mapper.time(table.time(), column));
-    mapper.subject();
-    for column in table.columns().filter(|it| it.name != table.subject() && it.name != table.time())
-    {
-        let role = match column.name {
-            "sent" => "offered_c",
-            "received" => "delivered_c",
-            name => name,
-        };
-        let Some(found) = mapper.roles.find(role) else { continue };
-        match column.kind {
-            Kind::Time => mapper.time(column.name, found),
-            Kind::Choice(choices) => mapper.choice(column.name, choices, found),
-            _ if ["uptime_s", "cir_bps", "eir_bps"].contains(&role) => {
-                mapper.scaled(column.name, found)
+fn fill_time<'a>(sheet: &mut Sheet<'a>, times: &[Time<'a>]) -> Outcome<Time<'a>> {
+    let time =
+        times::pick(sheet, times, "time", "Which column says when each row happened?", &FEEDS)?;
+    sheet.instants.clone_from(&time.instants);
+    times.iter().flat_map(|it| &it.columns).for_each(|it| sheet.take(it));
+    Ok(time.clone())
+}
+
+fn fill_text(sheet: &mut Sheet<'_>, ours: &str) {
+    let is_cause = |it: &&Column| it.kind == Kind::Text && words::has(&it.name, "cause alarm");
+    let found = sheet.sample.column(ours).or(sheet.free().into_iter().find(is_cause));
+    found.into_iter().for_each(|it| sheet.fill(ours, it));
+}
+
+fn list<'a>(sheet: &mut Sheet<'a>, times: &[Time<'a>], states: &[&'a Column]) -> Outcome<()> {
+    times::span(sheet, times)?;
+    if sheet.table() == Table::Tickets {
+        // Some lists have a row for each spell of time, up or down.
+        let spells = states
+            .iter()
+            .copied()
+            .find(|it| states::has_both(it) && !states::is_raise_or_clear(it));
+        match spells.or_else(|| states::kinds(sheet)) {
+            Some(kinds) if !sheet.sample.has_any("degradation") => {
+                states::keep_outages(sheet, kinds)?
             }
-            _ => mapper.fill(column.name, found),
+            _ => {}
         }
     }
-    mapper.complete(steps.get(steps.len() / 2).copied(), offered);
-    if mapper.roles.find("direction").is_none()
-        && !mapper.is_filled("direction")
-        && table.series().contains(&"direction")
-    {
-        mapper.guess.warn("has no direction, so each row speaks for both");
+    let names_none = sheet.sample.columns.iter().all(|it| subject::thing(it).is_none())
+        && sheet.hints.answer("id").is_none();
+    let is_prose = |it: &&Column| it.kind != Kind::Text || words::has(&it.name, "cause");
+    match sheet.table() {
+        _ if sheet.sample.has_any("vc_id") => {}
+        Table::Maintenance if names_none && sheet.free().iter().all(is_prose) => {
+            sheet.guess.warn("names no VC, so each window is for every VC")
+        }
+        _ => subject::fill(sheet, &[], None)?,
     }
-    mapper.guess
+    fill_text(sheet, if sheet.table() == Table::Tickets { "cause" } else { "reason" });
+    Ok(())
+}
+
+fn events<'a>(sheet: &mut Sheet<'a>, times: &[Time<'a>], likely: &[&'a Column]) -> Outcome<()> {
+    let time = fill_time(sheet, times)?;
+    let alarms =
+        likely.first().copied().filter(|it| likely.len() == 1 && states::is_raise_or_clear(it));
+    if let Some((state, id)) =
+        alarms.and_then(|state| Some((state, states::alarm_id(sheet, state)?)))
+    {
+        sheet.guess.settings["table"] = Table::Tickets.name().into();
+        time.fill("start", sheet);
+        states::fill_pairs(sheet, id, state);
+        let ranks =
+            Some(state).filter(|it| words::has(&it.name, "severity") && sheet.values(it).len() > 1);
+        states::kinds(sheet)
+            .or(ranks)
+            .into_iter()
+            .try_for_each(|kinds| states::keep_outages(sheet, kinds))?;
+        subject::fill(sheet, &[], None)?;
+        fill_text(sheet, "cause");
+        return Ok(());
+    }
+    time.fill("time", sheet);
+    let state = states::fill(sheet, likely)?;
+    if let Some(kinds) = states::kinds(sheet).filter(|it| words::has(&it.name, "alarm")) {
+        // Each kind of alarm is cleared by a row of its own.
+        states::keep_outages(sheet, kinds)?;
+        sheet.fill("origin", kinds);
+        sheet.key.push(kinds);
+    }
+    subject::fill(sheet, &[], Some(state))?;
+    states::check_sequence(sheet, state)
+}
+
+fn counted<'a>(
+    sheet: &mut Sheet<'a>,
+    times: &[Time<'a>],
+    counts: Counts<'a>,
+    table: Option<Table>,
+) -> Outcome<()> {
+    let is_plain = |it: &&Time<'a>| it.role == Role::End && times.len() > 1;
+    let end =
+        times.iter().find(is_plain).filter(|_| table.is_none_or(|it| it.column("end").is_some()));
+    let time = match (end, sheet.sample.has_any("start")) {
+        (None, false) => fill_time(sheet, times)?,
+        _ => times::pick(
+            sheet,
+            times,
+            "start",
+            "Which column says when each interval began?",
+            &[Role::Start, Role::Plain],
+        )?
+        .clone(),
+    };
+    sheet.instants.clone_from(&time.instants);
+    times.iter().flat_map(|it| &it.columns).for_each(|it| sheet.take(it));
+    counts.take(sheet);
+    if !counts.are_both_ways()
+        && !sheet.sample.has_any(counts::OTHERS)
+        && table != Some(Table::Tests)
+    {
+        let numbers =
+            sheet.free().into_iter().filter(|it| it.kind == Kind::Number).map(|it| &it.name);
+        let key = if counts.sent.is_none() { "sent" } else { "received" };
+        return ask(key, format!("Which column counts the frames {key}?"), numbers);
+    }
+    let direction = counts::direction(sheet)?;
+    // The id is found as a poll's would be, and filled in again once the table is known.
+    let mut trial = sheet.clone();
+    trial.guess.settings["table"] = Table::Counters.name().into();
+    let has_length = end.is_some()
+        || times::duration(sheet).is_some()
+        || sheet.guess.settings["format"] == "3gpp-xml";
+    let table = match table {
+        Some(table) => table,
+        None => {
+            subject::fill(&mut trial, &[], None).and_then(|()| counts.table(&trial, has_length))?
+        }
+    };
+    sheet.guess.settings["table"] = table.name().into();
+    if !sheet.sample.is_series {
+        time.fill(table.time(), sheet);
+    }
+    end.into_iter().for_each(|end| end.fill("end", sheet));
+    subject::fill(sheet, &[], None)?;
+    match direction.filter(|_| table.column("direction").is_some()) {
+        Some((column, meanings)) => {
+            sheet.fill("direction", column);
+            if column.values().len() == 1 && sheet.sample.rows() > 1 {
+                sheet
+                    .guess
+                    .warn("has only one direction; if that is all there is, set `directions: one`");
+            }
+            if !meanings.is_empty() {
+                sheet.guess.set("values", "direction", Value::Object(meanings));
+            }
+        }
+        None if table.column("direction").is_some() => {
+            sheet.guess.warn("has no direction, so each row speaks for both")
+        }
+        None => {}
+    }
+
+    counts.fill(sheet)?;
+    counts::fill_lengths(sheet, end.is_some())
+}
+
+pub fn guess(sheet: &mut Sheet<'_>) -> Outcome<()> {
+    let (times, states) = (times::find(sheet), states::find(sheet));
+    // Our own `origin` and `sequence` are used as they are.
+    for own in ["origin", "sequence"].iter().filter_map(|it| sheet.sample.column(it)) {
+        sheet.take(own);
+        sheet.key.extend(own.is_called("origin").then_some(own));
+    }
+    let given = sheet.answer("table", &Table::ALL.map(Table::name))?.map(|at| Table::ALL[at]);
+    let may_count = given.is_none_or(|it| it.column("sent").or(it.column("offered_c")).is_some());
+    let counts = if may_count { Counts::find(sheet)? } else { Counts::default() };
+    let table = if given.is_some() { given } else { choose(sheet, &times, counts, &states)? };
+    sheet.guess.settings["table"] = table.unwrap_or(Table::Counters).name().into();
+    match table {
+        Some(Table::Inventory) => inventory::fill(sheet, &times),
+        Some(Table::Tickets | Table::Maintenance | Table::Adjustments) => {
+            list(sheet, &times, &states)
+        }
+        Some(Table::Status) => events(sheet, &times, &states),
+        Some(Table::Probes) if !counts.are_both_ways() => {
+            fill_time(sheet, &times)?.fill("time", sheet);
+            let reading = counts::fill_reading(sheet, &counts::readings(sheet))?;
+            subject::fill(sheet, &[], Some(reading).filter(|it| it.values().len() <= 2))?;
+            counts::fill_lengths(sheet, false)
+        }
+        _ => counted(sheet, &times, counts, table),
+    }
 }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use x147_core::time::DAY;
 use x147_core::zone::Zone;
 
-use super::Specimen;
+use super::specimen::{CHUNK_BYTES, Specimen};
 use crate::cell::{self, Meaning, Reader};
 use crate::context::Context;
 use crate::error::{ReadError, Result};
@@ -35,7 +35,7 @@ fn filled(column: &StringArray) -> impl Iterator<Item = &str> {
     column.iter().flatten().filter(|cell| !word::is_nothing(cell))
 }
 
-fn holds_numbers(name: &str, column: &StringArray) -> bool {
+pub fn holds_numbers<'a>(name: &str, cells: impl Iterator<Item = &'a str>) -> bool {
     let name = header::snake(name);
     let ends = [name.split('_').next(), name.rsplit('_').next()];
     // `port_fee` is a fee and `no_of_users` a count, but `circuit_number` is an id.
@@ -47,21 +47,21 @@ fn holds_numbers(name: &str, column: &StringArray) -> bool {
         let is_long = cell.len() > EXACT_DIGITS && cell.bytes().all(|byte| byte.is_ascii_digit());
         !is_padded && !is_long && number::read(cell).is_some()
     };
-    !is_id && filled(column).next().is_some() && filled(column).all(is_number)
+    let mut cells = cells.peekable();
+    !is_id && cells.peek().is_some() && cells.all(is_number)
 }
 
 impl Specimen<'_> {
     /// Every row of the file, and what a user should hear about it. `settings` are keys of a source.
     ///
     /// Names are in snake case. A column is of numbers, dates or times if all its cells are, and
-    /// otherwise of text. A time with no offset is in `zone`.
+    /// otherwise of text. A time with no offset is in the specimen's zone.
     pub fn read_whole(
         &self,
         settings: Value,
-        zone: &Zone,
         memory: usize,
     ) -> std::result::Result<(RecordBatch, Vec<String>), ReadError> {
-        self.typed(settings, zone, memory).map_err(|error| error.of(self.name))
+        self.typed(settings, &self.zone, memory).map_err(|error| error.of(self.name))
     }
 
     fn typed(
@@ -72,7 +72,8 @@ impl Specimen<'_> {
     ) -> Result<(RecordBatch, Vec<String>)> {
         settings["table"] = "inventory".into();
         let (texts, _) = self.texts(&settings, memory)?;
-        let numbers: Vec<bool> = texts.iter().map(|(name, it)| holds_numbers(name, it)).collect();
+        let numbers: Vec<bool> =
+            texts.iter().map(|(name, it)| holds_numbers(name, filled(it))).collect();
         // `types` goes by name, so it cannot tell apart two columns of one name.
         let is_typed = |name: &String| {
             let same = |other: &String| header::squash(other) == header::squash(name);
@@ -106,7 +107,7 @@ impl Specimen<'_> {
     fn texts(&self, settings: &Value, memory: usize) -> Result<(Texts, Vec<String>)> {
         let context = self.context(settings, true)?;
         let (mut reader, mut batches, mut bytes) = (format::open(&context)?, Vec::new(), 0);
-        while let Some(work) = reader.next(super::SAMPLE_BYTES)? {
+        while let Some(work) = reader.next(CHUNK_BYTES)? {
             let records = work(Ambiguity::AskFile)?.records;
             if let Some(reject) = records.rejects.first() {
                 return Err(ReadError::at(reject.line, reject.reason.clone()));

@@ -77,7 +77,11 @@ proptest! {
     #[test]
     fn damaged_text_is_guessed_at_or_refused(which: Index, damage in damage()) {
         let bytes = damaged(which.get(&samples()).2.clone().into_bytes(), damage);
-        prop_assert!(super::guesses::guesses("x", bytes).map_or(true, |sources| !sources.is_empty()));
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        let (modified, zone, sql) = (Default::default(), Default::default(), std::sync::Arc::new(super::Toy));
+        let specimen = crate::Specimen { file: file.path(), name: "x", modified, zone, sql };
+        prop_assert!(crate::guess(&[specimen], &Default::default()).map_or(true, |sources| !sources.is_empty()));
     }
 
     #[test]

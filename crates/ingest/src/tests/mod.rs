@@ -2,7 +2,6 @@
 
 mod files;
 mod fuzz;
-mod guesses;
 mod logs;
 mod parts;
 mod series;

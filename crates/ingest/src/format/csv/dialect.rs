@@ -117,9 +117,17 @@ fn choose(context: &Context, text: &Text, given: Option<u8>) -> (u8, usize) {
         let mut rows: Vec<_> = starts.iter().map(|start| cells(*start, *separator)).collect();
         let (at, score) = expected.choose(&rows[..searched])?;
         let width = rows[at].len();
-        let alike = rows[at..].iter().filter(|row| row.len() == width && width > 1).count();
+        // Whole records are counted, since a cell of several lines may hold any of the separators.
+        let next = |(_, start): &(usize, usize)| {
+            let (cells, length) =
+                record(head.get(*start..).filter(|it| !it.is_empty())?, 0, *separator).ok()?;
+            Some((cells.len(), start + length))
+        };
+        let records =
+            std::iter::successors(Some((0, starts[at])), next).take(header::SEARCHED_ROWS);
+        let alike = records.filter(|(cells, _)| *cells == width && width > 1).count();
         rows.truncate(at);
-        Some(((score, alike, width), *separator, rows))
+        Some(((score, alike * width, width), *separator, rows))
     });
     let Some((_, separator, above)) = candidates.max_by_key(|(merit, _, _)| *merit) else {
         return (separators[0], 0);

@@ -160,8 +160,11 @@ impl Samples {
     ) -> Result<()> {
         let number = self.metrics.number(metric, line)?;
         if number as usize == self.is_wanted.len() {
-            self.is_wanted
-                .push(self.context.peeking || self.expected.score(&[metric.to_owned()]) > 0);
+            let is_wanted = self.context.peeking || self.expected.score(&[metric.to_owned()]) > 0;
+            self.is_wanted.push(is_wanted);
+            if !is_wanted {
+                self.context.note_unused(metric);
+            }
         }
         if !self.is_wanted[number as usize] {
             return Ok(());
