@@ -20,3 +20,22 @@ fn a_lake_and_filing_of_format_1_still_open_and_verify() {
     assert_eq!(project.rows(query)[0], "acc,82800,300");
     project.ok(&["verify", "filing"]);
 }
+
+#[test]
+fn a_lake_and_filing_of_format_2_still_open_and_verify() {
+    let (project, day) = (Project::copy_of(&repository("tests/frozen/v2")), "2026-07-01");
+    // A second poller saw `cnt` fail after the filing. An adjustment ends `east`'s outage, and an hour of `west`'s is excused.
+    assert_eq!(
+        project.seconds(day),
+        ["cnt,82500,3900,0", "east,79200,7200,0", "west,75600,7200,0"]
+    );
+    assert_eq!(project.doubts(day), ["retracted_outage,west,600", "unended_outage,east,7200"]);
+    project.ok(&["lake", "check"]);
+    assert!(project.ok(&["verify", "filing"]).contains("It was filed"));
+    assert!(project.ok(&["restate", "--period", day]).contains("counters.csv"));
+
+    project.write("status-next.csv", "vc_id,time,state\neast,2026-07-01 10:30:00,up\n");
+    project.run();
+    assert_eq!(project.seconds(day)[1], "east,84600,1800,0");
+    project.ok(&["verify", "filing"]);
+}
