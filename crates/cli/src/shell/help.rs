@@ -29,7 +29,7 @@ pub fn names(session: &Session) -> Result<BTreeSet<String>> {
     Ok(names)
 }
 
-/// The lake's, the saved views, and those made in this session.
+/// The lake's, the saved views, and those made since the shell started.
 pub fn tables(session: &Session) -> Result<Vec<String>> {
     let sql = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'public'";
     let listed = arrow::compute::cast(session.collect(sql, &[])?.column(0), &DataType::Utf8)?;

@@ -148,9 +148,9 @@ impl Specimen<'_> {
         for order in given.map_or_else(|| vec![json!("dmy"), json!("mdy")], |order| vec![order]) {
             let context = self.context(&json!({"table": "status", "date_order": order}), true)?;
             let mut reader = Reader::new(&context, Origin::Typed, Ambiguity::Refuse);
-            if !is_dates {
-                reader.clock = crate::value::clock::Clock::new(zone);
-            }
+            // A date is the same in every zone, and its number of days is counted in UTC.
+            reader.clock =
+                crate::value::clock::Clock::new(if is_dates { &Zone::UTC } else { zone });
             let read = |cell: Option<&str>| match reader
                 .read(Meaning::Until, cell.unwrap_or_default(), false)
                 .ok()?

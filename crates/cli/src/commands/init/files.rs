@@ -92,7 +92,7 @@ fn common<'a>(names: &[&'a str]) -> (&'a str, &'a str) {
     let head =
         edges().rfind(|at| names.iter().all(|it| it.starts_with(&first[..*at]))).unwrap_or(0);
     let head = first[..head].find(|c: char| c.is_ascii_digit()).unwrap_or_else(|| {
-        match names.iter().all(|it| it[head..].starts_with(char::is_numeric) || it.len() == head) {
+        match names.iter().all(|it| !it[head..].starts_with(char::is_alphabetic)) {
             true => head,
             false => first[..head].trim_end_matches(char::is_alphabetic).len(),
         }
