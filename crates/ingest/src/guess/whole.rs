@@ -143,14 +143,14 @@ impl Specimen<'_> {
             return Ok(None);
         }
         let is_dates = !filled(text).any(|cell| cell.contains(':'));
+        // A date is the same in every zone, and its number of days is counted in UTC.
+        let zone = if is_dates { Zone::UTC } else { zone.clone() };
         let given = settings.get("date_order").cloned();
         let mut readings = Vec::new();
         for order in given.map_or_else(|| vec![json!("dmy"), json!("mdy")], |order| vec![order]) {
             let context = self.context(&json!({"table": "status", "date_order": order}), true)?;
             let mut reader = Reader::new(&context, Origin::Typed, Ambiguity::Refuse);
-            // A date is the same in every zone, and its number of days is counted in UTC.
-            reader.clock =
-                crate::value::clock::Clock::new(if is_dates { &Zone::UTC } else { zone });
+            reader.clock = crate::value::clock::Clock::new(&zone);
             let read = |cell: Option<&str>| match reader
                 .read(Meaning::Until, cell.unwrap_or_default(), false)
                 .ok()?
